@@ -1,0 +1,1 @@
+"""Surveys, results, run descriptions and other tools' formats on disk."""

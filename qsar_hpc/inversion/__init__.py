@@ -1,0 +1,1 @@
+"""Objectives, regulariser, Gauss-Newton, stages and imaging."""

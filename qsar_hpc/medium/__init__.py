@@ -1,0 +1,1 @@
+"""Scenes, rasterising and the Gaussian basis."""

@@ -1,0 +1,1 @@
+"""Pulse, antenna, track, survey, noise and units."""

@@ -1,0 +1,1 @@
+"""The reduced order model: even data, Gramian, Cholesky factor and internal waves."""

@@ -1,0 +1,1 @@
+"""The wave solver, with its CPU and CUDA back ends side by side."""
