@@ -1,0 +1,100 @@
+"""The CPU as a `Device`: one solve a core, since a grid that fits the core's cache runs fastest."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from types import ModuleType
+
+import numpy as np
+from scipy.linalg import blas
+from threadpoolctl import ThreadpoolController
+
+from qsar_hpc.wave.absorber import FILTERS, LAYER, layer_coefficients
+from qsar_hpc.wave.cpu.kernel import REACH, leapfrog
+from qsar_hpc.wave.cpu.vectors import LANES
+from qsar_hpc.wave.device import Item, Run, Value
+from qsar_hpc.wave.grid import Update
+
+CACHE_LINE = 64  # bytes
+ROWS_AT_ONCE = 512  # enough for a rank-k update to run near the peak
+
+
+class CpuDevice:
+    """`cores` threads of this process."""
+
+    name = "cpu"
+    xp: ModuleType = np
+
+    def __init__(self, cores: int = 1) -> None:
+        self.cores = cores
+        self.description = f"{cores} CPU core{'s' * (cores > 1)}"
+
+    def to_host(self, array: np.ndarray) -> np.ndarray:
+        return array
+
+    def batch_size(self, bytes_each: int) -> int:
+        return 1
+
+    def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        with thread_pools().limit(limits=1):
+            if self.cores == 1:
+                return [work(item) for item in items]
+            with ThreadPoolExecutor(self.cores) as pool:
+                return list(pool.map(work, items))
+
+    def propagate(
+        self, run: Run, update: Update, signals: np.ndarray, snapshots: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        grid, (rows, columns), side = run.grid, run.grid.shape, len(run.grid.axis)
+        halo = REACH * columns
+        medium = _with_halo(update.gain), _layer_vectors(grid.time_step / grid.spacing)
+        keep = None if update.keep is None else _with_halo(update.keep)
+        nodes = (run.nodes + halo).astype(np.uintp)
+        layout = rows, columns, run.stride, halo + grid.box_corner[0] * columns + grid.box_corner[1]
+        traces = np.empty((len(signals), run.samples, len(nodes)), np.float32)
+        frames = np.empty((len(signals), run.samples * snapshots, side, side), np.float32)
+        for signal, trace, frame in zip(np.ascontiguousarray(signals), traces, frames, strict=True):
+            size = rows * columns + 2 * halo
+            fields = _aligned(size), _aligned(size), _aligned(FILTERS * LAYER * (rows + columns))
+            leapfrog(fields, medium, keep, (nodes, signal), layout, trace, frame)
+        return traces, frames if snapshots else None
+
+    def gram(self, blocks: list[np.ndarray], size: int) -> np.ndarray:
+        total = np.zeros((size, size), np.float32, order="F")
+        group = max(1, ROWS_AT_ONCE // max((len(block) for block in blocks), default=1))
+        with thread_pools().limit(limits=self.cores):
+            for first in range(0, len(blocks), group):
+                rows = np.concatenate(blocks[first : first + group]) if group > 1 else blocks[first]
+                if len(rows):
+                    total = blas.ssyrk(1.0, rows.T, 1.0, total, overwrite_c=True)
+        return total
+
+
+@cache
+def thread_pools() -> ThreadpoolController:
+    """The thread pools of NumPy's and SciPy's BLAS. Finding them is slow, so it is done once."""
+    return ThreadpoolController()
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    buffer = np.zeros(size + CACHE_LINE // 4, np.float32)
+    start = -buffer.ctypes.data % CACHE_LINE // 4
+    return buffer[start : start + size]
+
+
+def _with_halo(values: np.ndarray) -> np.ndarray:
+    halo = REACH * values.shape[1]
+    padded = _aligned(values.size + 2 * halo)
+    padded[halo:-halo] = values.ravel()
+    return padded
+
+
+def _layer_vectors(courant: float) -> np.ndarray:
+    """The absorber's coefficients as the kernel loads them: row by row, then vector by vector of a row."""
+    table = layer_coefficients(courant)
+    by_row = np.repeat(table.T[:, :, None], LANES, axis=2)
+    by_column = table.reshape(len(table), -1, LANES).swapaxes(0, 1)
+    vectors = _aligned(by_row.size + by_column.size)
+    vectors[:] = np.concatenate([by_row, by_column]).ravel()
+    return vectors

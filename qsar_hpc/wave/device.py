@@ -1,0 +1,56 @@
+"""What the wave model asks of a back end. All the rest is written once, on the back end's array module."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from qsar_hpc.wave.grid import Grid, Update
+
+DeviceArray: TypeAlias = Any  # an array of `Device.xp`
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The course of a solve: `samples` times, `stride` steps and then a look at the field.
+
+    nodes: (P,) distinct indices into the grid's nodes, on the host, where sources act and traces are taken.
+    """
+
+    grid: Grid
+    nodes: np.ndarray
+    stride: int
+    samples: int
+
+
+class Device(Protocol):
+    """One rank's processor."""
+
+    name: str  # "cpu" or "cuda"
+    description: str
+    xp: ModuleType
+
+    def to_host(self, array: DeviceArray) -> np.ndarray:
+        """`array` as a NumPy array, once the work on it has ended."""
+
+    def batch_size(self, bytes_each: int) -> int:
+        """How many solves to run at once, when each needs `bytes_each` of working memory."""
+
+    def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """`work` on each item, side by side where that pays."""
+
+    def propagate(
+        self, run: Run, update: Update, signals: DeviceArray, snapshots: bool
+    ) -> tuple[DeviceArray, DeviceArray | None]:
+        """Solve from rest, once for each of B sets of sources.
+
+        signals: (B, steps, P) float32; row n acts in the step from time n to n + 1, and none after the last.
+        Returns the field at the nodes (B, samples, P) and, if asked, on the box (B, samples, side, side).
+        """
+
+    def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
+        """Σ AᵀA over float32 `blocks` (rows, size), on the host in Fortran order; the upper triangle counts."""

@@ -1,0 +1,91 @@
+"""The grid round the region, and the coefficients of one leapfrog step on it. Solver units."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qsar_hpc.wave.absorber import LAYER
+
+STENCIL = (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560)  # second derivative, eighth order
+COURANT = 0.55  # the stencil's limit in two dimensions is 0.5546
+ROW_BLOCK, COLUMN_BLOCK = 4, 16  # the kernels work in whole blocks
+RING_GAP = 3.0  # cells between the medium and the ring, over which the sources' near fields die
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A square of free space that holds a medium of radius `support` and, round it, the ring of sources.
+
+    The first `LAYER` rows and columns absorb. The grid is one periodic list of nodes, row after row, so a
+    wave that leaves by either side crosses that one layer.
+    """
+
+    spacing: float
+    support: float
+    ring_radius: float
+    lowest_permittivity: float
+
+    @classmethod
+    def around(
+        cls, support: float, spacing: float, lowest_permittivity: float, nearest_source: float = math.inf
+    ) -> "Grid":
+        """The smallest grid for a medium. The ring keeps inside the antenna where there is room."""
+        ring = min(support + RING_GAP * spacing, max(nearest_source, support + spacing))
+        return cls(spacing, support, ring, lowest_permittivity)
+
+    @property
+    def time_step(self) -> float:
+        return COURANT * self.spacing * math.sqrt(self.lowest_permittivity)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns, absorber included."""
+        side = LAYER + max(2 * math.ceil(self.ring_radius / self.spacing) + 3, len(self.axis) + 2)
+        return ROW_BLOCK * -(-side // ROW_BLOCK), COLUMN_BLOCK * -(-side // COLUMN_BLOCK)
+
+    @property
+    def centre(self) -> tuple[int, int]:
+        """Row and column of the origin."""
+        rows, columns = self.shape
+        return (LAYER + rows) // 2, (LAYER + columns) // 2
+
+    @cached_property
+    def axis(self) -> np.ndarray:
+        """Coordinates, the same in x and y, of the box: the square of nodes that holds the medium."""
+        half = max(math.ceil(self.support / self.spacing), COLUMN_BLOCK // 2)
+        return self.spacing * np.arange(-half, half + 1)
+
+    @property
+    def box_corner(self) -> tuple[int, int]:
+        """Row and column of the box's first node."""
+        return self.centre[0] - len(self.axis) // 2, self.centre[1] - len(self.axis) // 2
+
+    def node_indices(self, offsets: np.ndarray) -> np.ndarray:
+        """Positions in the list of nodes of `offsets` (P, 2): whole cells from the origin, as (x, y)."""
+        return (self.centre[0] + offsets[:, 1]) * self.shape[1] + self.centre[1] + offsets[:, 0]
+
+    def warp(self, frequency: np.ndarray) -> np.ndarray:
+        """The angular frequency at which leapfrog solves the problem at `frequency` with no time error."""
+        return 2 / self.time_step * np.arcsin(np.pi * frequency * self.time_step)
+
+    def update(self, permittivity: np.ndarray | float, conductivity: np.ndarray | None = None) -> "Update":
+        """The step's coefficients for a medium on the box, held above the lowest permittivity."""
+        (row, column), side = self.box_corner, len(self.axis)
+        box = np.s_[row : row + side, column : column + side]
+        inertia, loss = np.ones(self.shape), np.zeros(self.shape)
+        inertia[box] = np.maximum(permittivity, self.lowest_permittivity)
+        if conductivity is not None:
+            loss[box] = np.maximum(conductivity, 0) * self.time_step / 2
+        gain = (self.time_step / self.spacing) ** 2 / (inertia + loss)
+        keep = 2 * inertia / (inertia + loss)
+        return Update(gain.astype(np.float32), keep.astype(np.float32) if loss.any() else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """u⁺ = u⁻ + keep·(u − u⁻) + gain·(Δx² Δu + source), each (rows, columns). Without loss, keep is 2."""
+
+    gain: np.ndarray
+    keep: np.ndarray | None

@@ -1,0 +1,122 @@
+"""The echoes of a medium, and their derivative. Solver units, exp(−iωt).
+
+A change of the medium changes an echo by ∫ (iω δε − δσ) E_sent E_adjoint dx, where the adjoint field is the
+one that the receiver would send. An antenna that hears itself needs no second solve.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.wave.device import Device, DeviceArray
+from qsar_hpc.wave.grid import Update
+from qsar_hpc.wave.probe import Probe
+from qsar_hpc.wave.receivers import Receivers
+from qsar_hpc.wave.ring import Ring, Sources
+from qsar_hpc.wave.solver import Response, Solver
+
+Projection = Callable[[DeviceArray], DeviceArray]  # (..., side, side) to (..., Q): integrals against a basis
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The model's answer for S slow times, R receivers (1 if monostatic) and K frequencies.
+
+    echo: (S, R, K) complex, on the host.
+    sensitivity: for each slow time, on the device, (2, R, K, Q) float32: the real and imaginary parts of
+        the basis functions' integrals against E_sent E_adjoint. `EchoModel.derivative_scale` turns them
+        into derivatives.
+    """
+
+    echo: np.ndarray
+    sensitivity: list[DeviceArray]
+
+
+class EchoModel:
+    """The slow times `share` of a survey. It is told of all, so that every rank models them alike."""
+
+    def __init__(
+        self,
+        device: Device,
+        probe: Probe,
+        frequency: np.ndarray,
+        sources: Sources,
+        receivers: np.ndarray | None = None,
+        share: slice = slice(None),
+    ) -> None:
+        self.device, self.grid, self.frequency = device, probe.grid, frequency
+        ring = Ring(probe.grid)
+        self.solver = Solver(device, probe, ring, sources[share], sources.depth, frequency)
+        self.receivers = (
+            None if receivers is None else Receivers(device, probe, ring, receivers, share, frequency)
+        )
+        signals = self.solver.signals
+        self._sent = device.xp.asarray(probe.signal_transform(frequency, signals.shape[1])) @ signals
+        self._phase = self.solver.phase ** (2 if receivers is None else 1)
+        # Centred in time, the loss acts as σ cos(ω Δt / 2). Dividing by the mean centres that error on zero.
+        self._loss_response = np.cos(self.grid.warp(frequency) * self.grid.time_step / 2)
+
+    def predict(
+        self,
+        permittivity: np.ndarray | None,
+        conductivity: np.ndarray | None = None,
+        project: Projection | None = None,
+    ) -> Prediction:
+        """The echoes of a medium on the grid's box (None is free space), with sensitivities if `project`."""
+        update = self.update(permittivity, conductivity)
+        adjoint = self.receivers.solve(update) if self.receivers and project else None
+
+        def of_batch(batch: slice) -> tuple[np.ndarray, list[DeviceArray]]:
+            response = self.solver.solve(batch, update, fields=project is not None)
+            return self._echo(batch, response), self._sensitivity(
+                batch, response, adjoint, project
+            ) if project else []
+
+        parts = self.device.map(of_batch, self.solver.batches)
+        none = np.empty((0, self.receivers.count if self.receivers else 1, len(self.frequency)), complex)
+        return Prediction(
+            np.concatenate([none, *(echo for echo, _ in parts)]), [one for _, some in parts for one in some]
+        )
+
+    def update(self, permittivity: np.ndarray | None, conductivity: np.ndarray | None) -> Update | None:
+        """The solver's coefficients for a medium; None for free space."""
+        if permittivity is None:
+            return None
+        loss = None if conductivity is None else conductivity / self._loss_response.mean()
+        return self.grid.update(permittivity, loss)
+
+    def derivative_scale(self, slow_time: int) -> np.ndarray:
+        """Factors (2, K) from a slow time's sensitivity to ∂echo/∂permittivity and ∂echo/∂conductivity."""
+        factors = [2j * np.pi * self.frequency, -self._loss_response / self._loss_response.mean()]
+        return np.array(factors) * self._phase[slow_time]
+
+    def _echo(self, batch: slice, response: Response) -> np.ndarray:
+        """(i/ω) Σₚ σₚ E_scattered(xₚ), with the receiving antenna's strengths σ."""
+        scattered = response.scattered[:, 0] + 1j * response.scattered[:, 1]
+        if self.receivers:
+            heard = self.receivers.listen(batch, scattered)
+        else:
+            sent = self._sent[batch].reshape(response.scattered.shape)
+            heard = ((sent[:, 0] + 1j * sent[:, 1]) * scattered).sum(axis=-1)[:, None]
+        return self.device.to_host(heard) * (1j / (2 * np.pi * self.frequency) * self._phase[batch])[:, None]
+
+    def _sensitivity(
+        self, batch: slice, response: Response, adjoint: DeviceArray | None, project: Projection
+    ) -> list[DeviceArray]:
+        field = response.field
+        assert field is not None
+        if self.receivers:
+            slow_times = range(batch.start, batch.stop)
+            return [
+                self.receivers.sensitivity(s, field[s - batch.start], adjoint, project) for s in slow_times
+            ]
+        # In place, since these are the largest arrays: (a + ib)² = (a² − b²) + 2iab.
+        real, imaginary = field[:, 0], field[:, 1]
+        square = imaginary * imaginary
+        imaginary *= real
+        real *= real
+        real -= square
+        integrals = project(field)
+        integrals[:, 1] *= 2
+        return list(integrals[:, :, None])

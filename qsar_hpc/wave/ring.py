@@ -1,0 +1,122 @@
+"""Any antenna, at any range, as point sources on a ring of grid nodes. Solver units, exp(−iωt).
+
+By Graf's theorem, sources outside a disk act inside it only through their circular harmonics. So the ring
+is driven to have the antenna's harmonics, and the space between them is never simulated. By reciprocity
+the same strengths, applied to the scattered field on the ring, give what the antenna receives.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import linalg, special
+
+from qsar_hpc.wave.grid import Grid
+
+NODE_SPACING = 1.8  # cells along the ring
+NODES_PER_HARMONIC = 1.2  # a surplus, because the nodes are not quite evenly placed
+LARGEST_GROWTH = 30.0  # of a harmonic whose source lies inside the ring; more would drown float32
+FAINT_ELEMENT = 0.01  # of the strongest weight
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """A antennas of N line sources: positions (A, N, 2) and complex currents (A, N)."""
+
+    positions: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def points(cls, positions: np.ndarray) -> "Sources":
+        """A unit line source at each of `positions` (A, 2)."""
+        return cls(positions[:, None, :], np.ones((len(positions), 1)))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, antennas: slice) -> "Sources":
+        return Sources(self.positions[antennas], self.weights[antennas])
+
+    @property
+    def nearest(self) -> np.ndarray:
+        """The range of each antenna's nearest element, (A,)."""
+        return np.linalg.norm(self.positions, axis=-1).min(axis=1)
+
+    @property
+    def depth(self) -> float:
+        """The most by which an element that matters is farther away than its antenna's nearest."""
+        strength = np.abs(self.weights)
+        matters = strength >= FAINT_ELEMENT * strength.max(axis=1, keepdims=True)
+        excess = np.linalg.norm(self.positions, axis=-1) - self.nearest[:, None]
+        return float(excess[matters].max(initial=0.0))
+
+
+def harmonics(sources: Sources, wavenumber: float, radius: float, highest: int) -> np.ndarray:
+    """Σⱼ wⱼ exp(−ilθⱼ) Hₗ(k rⱼ) / Hₗ(k·radius) for |l| ≤ `highest`, (A, 2·highest + 1)."""
+    x, y = sources.positions[..., 0], sources.positions[..., 1]
+    distance = np.hypot(x, y)
+    size, reference = wavenumber * distance, wavenumber * radius
+    zeroth, first = (special.hankel1(order, reference) for order in (0, 1))
+    return _sum_harmonics(
+        sources.weights * (special.j0(size) + 1j * special.y0(size)) / zeroth,
+        sources.weights * (special.j1(size) + 1j * special.y1(size)) / first,
+        size,
+        (x - 1j * y) / distance,
+        (reference, complex(zeroth / first)),
+        highest,
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sum_harmonics(
+    zeroth: np.ndarray,
+    first: np.ndarray,
+    size: np.ndarray,
+    turn: np.ndarray,
+    reference: tuple[float, complex],
+    highest: int,
+) -> np.ndarray:
+    """The upward recurrence on ratios of Hankel functions, which cannot overflow as they themselves do."""
+    fall = np.empty(highest + 1, np.complex128)  # Hₗ / Hₗ₊₁ at the reference
+    fall[0] = reference[1]
+    for order in range(1, highest + 1):
+        fall[order] = 1 / (2 * order / reference[0] - fall[order - 1])
+    total = np.zeros((len(size), 2 * highest + 1), np.complex128)
+    for antenna, element in np.ndindex(size.shape):
+        before, now = zeroth[antenna, element], first[antenna, element]
+        phase = step = turn[antenna, element]
+        rate = 2 / size[antenna, element]
+        total[antenna, highest] += before
+        for order in range(1, highest + 1):
+            total[antenna, highest + order] += now * phase
+            total[antenna, highest - order] += now * phase.conjugate()
+            before, now = now, (order * rate * now - before * fall[order - 1]) * fall[order]
+            phase *= step
+    return total
+
+
+class Ring:
+    """The grid's nodes nearest to a circle."""
+
+    def __init__(self, grid: Grid) -> None:
+        cells = grid.ring_radius / grid.spacing
+        angle = np.linspace(0, 2 * np.pi, int(2 * np.pi * cells / NODE_SPACING), endpoint=False)
+        circle = cells * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+        offsets = np.unique(np.rint(circle).astype(int), axis=0)
+        self.radius = grid.ring_radius
+        self.nodes = grid.node_indices(offsets)
+        self._points = Sources.points(offsets * grid.spacing)
+        self._highest = int(len(offsets) / NODES_PER_HARMONIC - 1) // 2
+
+    def strengths(self, sources: Sources, frequency: float) -> np.ndarray:
+        """The least σ (A, P) for which −(Δ + ω²)E = Σₚ σₚ δₚ has each antenna's field inside the ring."""
+        omega = 2 * np.pi * frequency
+        own = harmonics(self._points, omega, self.radius, self._highest)
+        wanted = harmonics(sources, omega, self.radius, self._highest)
+        if len(sources) and sources.nearest.min() < self.radius:
+            growth = (self.radius / sources.nearest[:, None]) ** np.abs(
+                np.arange(-self._highest, self._highest + 1)
+            )
+            wanted /= 1 + (growth / LARGEST_GROWTH) ** 2
+        factor = linalg.cho_factor(own.T @ own.conj(), check_finite=False)
+        return -1j * omega * linalg.cho_solve(factor, wanted.T, check_finite=False).T @ own.conj().T

@@ -1,0 +1,68 @@
+"""Solves for a set of antennas on one device, from their signals to the spectra of their fields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.wave.device import Device, DeviceArray, Run
+from qsar_hpc.wave.grid import Update
+from qsar_hpc.wave.probe import Probe
+from qsar_hpc.wave.ring import Ring, Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Spectra of a batch of B solves on the device, real parts then imaginary, timed from each start.
+
+    scattered: (B, 2, K, P), the scattered field on the ring.
+    field: (B, 2, K, side, side), the total field on the box, if it was asked for.
+    """
+
+    scattered: DeviceArray
+    field: DeviceArray | None
+
+
+class Solver:
+    """Holds what does not depend on the medium: the ring's signals, and its traces in free space."""
+
+    def __init__(
+        self, device: Device, probe: Probe, ring: Ring, sources: Sources, depth: float, frequency: np.ndarray
+    ) -> None:
+        self.device, xp = device, device.xp
+        self.run = Run(probe.grid, ring.nodes, probe.stride, probe.samples)
+        self.signals = xp.asarray(probe.signals(ring, sources, depth))
+        self.phase = np.exp(2j * np.pi * np.outer(probe.start(sources), frequency))  # (A, K), to true time
+        self._transform = xp.asarray(probe.sample_transform(frequency))
+        size = device.batch_size(working_bytes(probe, len(frequency)))
+        self.batches = [
+            slice(first, min(first + size, len(sources))) for first in range(0, len(sources), size)
+        ]
+        self._free_space = probe.grid.update(1.0)
+        self._free: dict[int, DeviceArray] = {}
+
+    def solve(self, batch: slice, update: Update | None, fields: bool) -> Response:
+        """The response of one of `batches` to a medium; None is free space."""
+        signals = self.signals[batch]
+        traces, snapshots = self.device.propagate(self.run, update or self._free_space, signals, fields)
+        if batch.start not in self._free:
+            # Subtracting a solve, not the exact field, cancels the grid's errors in the far stronger wave.
+            free = self.device.propagate(self.run, self._free_space, signals, False)[0] if update else traces
+            self._free[batch.start] = free
+        scattered = self._spectra(traces - self._free[batch.start])
+        return Response(scattered, None if snapshots is None else self._spectra(snapshots))
+
+    def field(self, batch: slice, update: Update | None) -> DeviceArray:
+        """`Response.field` alone."""
+        signals = self.signals[batch]
+        return self._spectra(self.device.propagate(self.run, update or self._free_space, signals, True)[1])
+
+    def _spectra(self, samples: DeviceArray) -> DeviceArray:
+        """(B, samples, ...) to (B, 2, K, ...)."""
+        spectra = self._transform @ samples.reshape(*samples.shape[:2], -1)
+        return spectra.reshape(len(samples), 2, -1, *samples.shape[2:])
+
+
+def working_bytes(probe: Probe, frequencies: int) -> int:
+    """The memory that one solve needs at most: its fields, snapshots, spectra and their products."""
+    rows, columns = probe.grid.shape
+    return 4 * (10 * rows * columns + len(probe.grid.axis) ** 2 * (probe.samples + 7 * frequencies))
