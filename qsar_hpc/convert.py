@@ -1,0 +1,60 @@
+"""Make a survey from other tools' and instruments' files.
+
+Reads gprMax output, Touchstone sweeps, tables of sweeps or traces (CSV, text, NumPy, MATLAB) and the
+Institut Fresnel's files. Whatever a file lacks is asked for by its flag.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from qsar_hpc.console.command import new_parser, run_command
+from qsar_hpc.console.convert_flags import add_flags, request_from
+from qsar_hpc.console.convert_summary import summary, warnings
+from qsar_hpc.errors import InputError
+from qsar_hpc.files.atomic import write_atomically
+from qsar_hpc.files.foreign.conversion import convert
+from qsar_hpc.files.survey import save_survey
+from qsar_hpc.parallel.world import World
+
+EXAMPLE = "qsar convert scan*.s1p --background empty.s1p --circle 0.5 0 --radius 0.1 --out survey.h5"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = new_parser("convert", __doc__, EXAMPLE)
+    add_flags(parser)
+    return run_command(parser, _work, argv)
+
+
+def _work(arguments: argparse.Namespace, world: World) -> None:
+    world.on_root(lambda: _convert(arguments))
+
+
+def _convert(arguments: argparse.Namespace) -> None:
+    request, out = request_from(arguments), arguments.out
+    if os.path.isdir(out) or out.suffix.lower() == ".png":
+        raise InputError(f"--out {out} must name the survey file, such as survey.h5")
+    for path in (
+        *request.files,
+        *request.background,
+        *request.reference,
+        request.current,
+        arguments.positions,
+    ):
+        if path and os.path.realpath(path) == os.path.realpath(out):
+            raise InputError(f"--out {out} is one of the files to read; choose another name")
+    conversion = convert(request)
+    save_survey(conversion.survey, out)
+    print(summary(request, conversion))
+
+    from qsar_hpc.figures.survey import survey_picture
+
+    write_atomically(picture := out.with_suffix(".png"), survey_picture(conversion.survey))
+    print(f"{'written':13}{out} and {picture}")
+    for warning in warnings(request, conversion):
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Other tools' and instruments' files, and how they become a survey. docs/convert.md describes them."""

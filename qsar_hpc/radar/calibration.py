@@ -1,0 +1,105 @@
+"""An instrument's complex gain at each frequency: measured = gain × the field per ampere. SI, exp(+jωt)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import hankel2
+
+from qsar_hpc.errors import InputError
+from qsar_hpc.radar.echo import Sweep
+from qsar_hpc.radar.survey import Region
+from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
+
+NULL_DEPTH = 0.2  # of the neighbouring peaks: below it, a reference's echo is mostly noise and model error
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """values: (K,) complex, at the frequencies of the sweep that it was found from.
+
+    unexplained: the share of the scans' energy that one gain for all leaves over, if there were several.
+    bridged: how many frequencies lay in the reference's nulls, and took their gain from either side.
+    """
+
+    values: np.ndarray
+    unexplained: float | None = None
+    bridged: int = 0
+
+    def remove(self, sweep: Sweep) -> Sweep:
+        """`sweep` in V/m per ampere."""
+        return replace(sweep, spectrum=sweep.spectrum / self.values)
+
+
+def cable_gain(frequency: np.ndarray, delay: float) -> Gain:
+    """That of a lossless path which makes every echo `delay` seconds late, out and back together."""
+    return Gain(np.exp(-2j * np.pi * frequency * delay))
+
+
+def reference_gain(measured: Sweep, modelled: np.ndarray) -> Gain:
+    """The least-squares gain from scans of a known target, whose exact spectrum is `modelled`."""
+    gain = _fit(measured, modelled)
+    if measured.discrete:
+        return gain
+    strength = np.linalg.norm(modelled.reshape(-1, modelled.shape[-1]), axis=0)
+    nulls = _nulls(measured.frequency, strength)
+    if not nulls.any():
+        return gain
+    return replace(gain, values=_bridge(measured.frequency, gain.values, nulls), bridged=int(nulls.sum()))
+
+
+def incident_gain(incident: Sweep, sources: np.ndarray, receivers: np.ndarray, region: Region) -> Gain:
+    """The gain from the field with no target, (S, R, K), for `sources` (S, 2) and `receivers` (S, R, 2).
+
+    Each source is heard at the receiver most nearly behind the region. A horn is no line source, but that
+    ray is the part of its beam that lights the target.
+    """
+    rays, ahead = receivers - sources[:, None], np.subtract(region.centre, sources)
+    lengths = np.linalg.norm(rays, axis=-1)
+    alignment = np.einsum("srx,sx->sr", rays, ahead) / np.where(lengths > 0, lengths, np.nan)
+    if np.isnan(alignment).all(axis=1).any():
+        raise InputError("the incident field needs a receiver apart from the source at every position")
+    opposite = np.arange(len(sources)), np.nanargmax(alignment, axis=1)
+    wavenumber = 2 * np.pi * incident.frequency / LIGHT_SPEED
+    modelled = -wavenumber * IMPEDANCE / 4 * hankel2(0, wavenumber * lengths[opposite][:, None])
+    return _fit(replace(incident, spectrum=incident.spectrum[opposite]), modelled)
+
+
+def _fit(sweep: Sweep, modelled: np.ndarray) -> Gain:
+    measured, modelled = (array.reshape(-1, len(sweep.frequency)) for array in (sweep.spectrum, modelled))
+    with np.errstate(all="ignore"):
+        values = np.sum(modelled.conj() * measured, axis=0) / np.sum(np.abs(modelled) ** 2, axis=0)
+    dead = ~np.isfinite(values) | (values == 0)
+    if dead.any():
+        raise InputError(
+            f"the calibration scan gives no gain at {sweep.frequency[dead][0]:.4g} Hz, where it is zero; "
+            "check that it is not the background, or leave that frequency out with --keep-band"
+        )
+    unexplained = np.sum(np.abs(measured - values * modelled) ** 2) / np.sum(np.abs(measured) ** 2)
+    return Gain(values, float(unexplained) if len(measured) > 1 else None)
+
+
+def _nulls(frequency: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """Deep dips between two peaks. A weak end of the band is no null: nothing lies beyond it."""
+    padded = np.pad(strength, 1)
+    peaks = np.flatnonzero((strength >= padded[:-2]) & (strength >= padded[2:]))
+    after = np.searchsorted(frequency[peaks], frequency)
+    between = (after > 0) & (after < len(peaks))
+    heights = strength[peaks]
+    lower = np.minimum(heights[np.maximum(after - 1, 0)], heights[np.minimum(after, len(peaks) - 1)])
+    return between & (strength < NULL_DEPTH * lower)
+
+
+def _bridge(frequency: np.ndarray, gain: np.ndarray, nulls: np.ndarray) -> np.ndarray:
+    """Interpolate level and phase across `nulls`, with the delay taken out so that the phase turns slowly."""
+    steps = np.diff(frequency)
+    sound = ~nulls[1:] & ~nulls[:-1]
+    delay = 0.0
+    if sound.any():
+        # Found from the finest steps, where a long cable's phase wraps least.
+        finest = sound & (steps < 1.05 * steps[sound].min())
+        turn = np.sum((gain[1:] * gain[:-1].conj())[finest])
+        delay = -np.angle(turn) / (2 * np.pi * steps[finest].mean())
+    cable = cable_gain(frequency, delay).values
+    slow = (gain / cable)[~nulls]
+    logarithm = np.log(np.abs(slow)) + 1j * np.unwrap(np.angle(slow))
+    return cable * np.exp(np.interp(frequency, frequency[~nulls], logarithm))
