@@ -1,0 +1,75 @@
+"""A command's INPUT: a survey file, a run description, or the name of a built-in scene."""
+
+import os
+from pathlib import Path
+
+from qsar_hpc.errors import InputError, naming
+from qsar_hpc.files.run_description import load_run_description
+from qsar_hpc.files.survey import load_survey
+from qsar_hpc.files.text import require_file
+from qsar_hpc.files.toml_table import suggestion
+from qsar_hpc.medium import builtin
+from qsar_hpc.parallel.world import World
+from qsar_hpc.radar.array import PhasedArray
+from qsar_hpc.radar.pulse import Pulse
+from qsar_hpc.radar.survey import Region, Survey
+from qsar_hpc.radar.track import arc
+from qsar_hpc.wave.experiment import Experiment, simulate
+
+DEFAULT_SCENE = "thin-reflectors"
+PAPER_PULSE = Pulse(8e9, 0.21e-9)
+# The scene, the region's radius in wavelengths, the half angle and count of the track, and the settings.
+BUILT_IN = {
+    "thin-reflectors": (builtin.thin_reflectors, 3.5, 75, 31, {}),
+    "tank": (builtin.tank, 3.47, 50, 25, {"spacing": 0.125}),
+}
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def load_input(text: str | None, world: World, backend: str = "auto") -> tuple[Survey, dict[str, object]]:
+    """The survey that `text` names, simulated if need be, and its [inversion] table. Collective."""
+    name = DEFAULT_SCENE if text is None else text
+
+    def read() -> tuple[Survey | Experiment, dict[str, object]]:
+        return (load_survey(name), {}) if _is_survey(name) else load_experiment(name)
+
+    found, inversion = world.on_root(read)
+    if isinstance(found, Survey):
+        return found, inversion
+    with naming(name):
+        return simulate(found, world, backend), inversion
+
+
+def load_experiment(text: str | os.PathLike[str]) -> tuple[Experiment, dict[str, object]]:
+    """The experiment of a run description or a built-in name, and its [inversion] table as written."""
+    name = os.fspath(text)
+    if _is_survey(name):
+        raise InputError(f"{name}: is a survey, which has its echoes already; give a TOML run description")
+    if os.path.isfile(name):
+        return load_run_description(name)
+    scene, radius, half_angle, count, inversion = BUILT_IN[name]
+    wavelength = PAPER_PULSE.wavelength
+    experiment = Experiment(
+        scene(wavelength),
+        PAPER_PULSE,
+        Region((0.0, 0.0), radius * wavelength),
+        arc((0.0, 0.0), 100 * wavelength, 180 - half_angle, 180 + half_angle, count),
+        PhasedArray.like_the_papers(wavelength),
+    )
+    return experiment, dict(inversion)
+
+
+def _is_survey(name: str) -> bool:
+    """Whether `name` is to be read as a survey file. Refuses a name that is no input at all."""
+    if name in BUILT_IN and not os.path.isfile(name):  # a directory of results may well share the name
+        return False
+    if not os.path.exists(name) and not Path(name).suffix and os.sep not in name:
+        raise InputError(f"{name}: no such file or built-in scene; {suggestion(name, BUILT_IN)}")
+    require_file(name)
+    with open(name, "rb") as file:
+        start = file.read(4096)
+    # What is neither named as TOML nor made of text goes to the survey's reader, which says what it is not.
+    suffix = Path(name).suffix.lower()
+    return start.startswith(HDF5_SIGNATURE) or (
+        suffix != ".toml" and (suffix in (".h5", ".hdf5") or b"[" not in start)
+    )

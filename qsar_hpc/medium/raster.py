@@ -1,0 +1,50 @@
+"""From a finely drawn map to a solver's grid, keeping the wavenumbers that the grid can carry.
+
+Cell averages damp the wavenumbers that reflect, and cost several per cent of the echo. A low-pass filter
+that is flat almost up to the grid's Nyquist wavenumber does not.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+SUPERSAMPLING = 8
+REACH = 6  # cells on each side that the filter spreads an edge over
+KAISER_SHAPE = 5.0
+
+
+def fine_axis(axis: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The centres of the sub-cells of an evenly spaced `axis` from `low` to `high`, within its reach."""
+    step = (axis[1] - axis[0]) / SUPERSAMPLING
+    first = max(np.floor((low - axis[0]) / step) - 1, -REACH * SUPERSAMPLING)
+    last = min(np.ceil((high - axis[0]) / step) + 1, (len(axis) + REACH) * SUPERSAMPLING)
+    return axis[0] + (np.arange(first, last) + 0.5) * step
+
+
+def low_pass(axis: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """The matrix (n, F) that takes sub-cell averages at `fine` to band-limited values at `axis`."""
+    offset = (axis[:, None] - fine) / (axis[1] - axis[0])
+    one_cell = (np.arange(-(REACH + 1) * SUPERSAMPLING, (REACH + 1) * SUPERSAMPLING) + 0.5) / SUPERSAMPLING
+    taps = np.sinc(one_cell) * np.i0(KAISER_SHAPE * np.sqrt(np.clip(1 - (one_cell / REACH) ** 2, 0, 1)))
+    taps[np.abs(one_cell) > REACH] = 0
+    taps = np.convolve(taps, [-1 / 24, 13 / 12, -1 / 24], "same")  # undoes the average over a sub-cell
+    return np.interp(offset, one_cell, taps / taps.sum(), left=0, right=0)
+
+
+def raise_to(values: np.ndarray, floor: float) -> np.ndarray:
+    """Lift the filter's undershoot to `floor`, and take what that adds from the cells next to it."""
+    surplus = values - floor
+    for width in (3, 3, 3, 5, 2 * REACH + 1):
+        if surplus.min() >= 0:
+            break
+        debt, surplus = np.maximum(-surplus, 0), np.maximum(surplus, 0)
+        nearby = _sum_over(surplus, width)
+        solvent = nearby > 1e-9 * surplus.max()
+        share = np.divide(debt, nearby, out=np.zeros_like(debt), where=solvent)
+        surplus = surplus * (1 - _sum_over(share, width)) - np.where(solvent, 0, debt)
+    return floor + np.maximum(surplus, 0)
+
+
+def _sum_over(values: np.ndarray, width: int) -> np.ndarray:
+    for axis in (0, 1):
+        values = ndimage.correlate1d(values, np.ones(width), axis, mode="constant")
+    return values

@@ -1,0 +1,120 @@
+"""A scene: bodies of given permittivity and conductivity in free space. SI throughout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.medium.raster import SUPERSAMPLING, fine_axis, low_pass, raise_to
+from qsar_hpc.medium.shapes import Pixels, Point, Shape
+from qsar_hpc.radar.units import IMPEDANCE
+
+LOWEST_PERMITTIVITY = 0.3  # that the filter's undershoot may reach; the time step follows it
+OPAQUE = 30.0  # σ Z₀ × depth past which next to nothing gets through, and a conductor counts as metal
+METAL_MARGIN = 0.25  # cells. A wave turns near the outermost metal node, which lies inside the outline
+ROWS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A shape of relative `permittivity` and `conductivity` (S/m). `Pixels` may have a map of either."""
+
+    shape: Shape
+    permittivity: float | np.ndarray = 1.0
+    conductivity: float | np.ndarray = 0.0
+
+    def material(self, x: np.ndarray, y: np.ndarray) -> list[float | np.ndarray]:
+        """The permittivity and conductivity at points, were they inside."""
+        return [
+            self.shape.look_up(value, x, y)
+            if isinstance(self.shape, Pixels) and isinstance(value, np.ndarray)
+            else value
+            for value in (self.permittivity, self.conductivity)
+        ]
+
+    def bounds(self) -> np.ndarray:
+        """The least and greatest x and y, (2, 2)."""
+        points, radius = self.shape.hull()
+        return np.array([points.min(axis=0) - radius, points.max(axis=0) + radius])
+
+    def reach(self, centre: Point) -> float:
+        """The distance of its farthest point from `centre`."""
+        points, radius = self.shape.hull()
+        return float(np.linalg.norm(points - centre, axis=1).max() + radius)
+
+    def metal_above(self, cell: float) -> float:
+        """The conductivity at which a grid of this `cell` size can no longer follow the field inside."""
+        return OPAQUE / (IMPEDANCE * min(cell, self.shape.thickness or cell))
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Bodies in free space. Later ones cover earlier ones."""
+
+    bodies: tuple[Body, ...]
+
+    @property
+    def densest(self) -> float:
+        """The greatest permittivity, free space's included."""
+        return max([1.0, *(float(np.max(body.permittivity)) for body in self.bodies)])
+
+    def sample(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The permittivity and the conductivity (ny, nx) at the nodes of the axes `x` and `y`."""
+        maps = np.ones((len(y), len(x))), np.zeros((len(y), len(x)))
+        for body in self.bodies:
+            inside = body.shape.distance(x, y[:, None]) <= 0
+            for values, own in zip(maps, body.material(x, y[:, None]), strict=True):
+                np.copyto(values, own, where=inside)
+        return maps
+
+    def rasterise(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Band-limited permittivity and conductivity (ny, nx), for a solver on evenly spaced, rising axes.
+
+        Metal is not filtered, since any trace of it is a wall: each node is metal or not.
+        """
+        contrast = np.zeros((2, len(y), len(x)))
+        cell = max(x[1] - x[0], y[1] - y[0])
+        if self.bodies:
+            bounds = np.array([body.bounds() for body in self.bodies])
+            low, high = bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
+            fine_x, fine_y = fine_axis(x, low[0], high[0]), fine_axis(y, low[1], high[1])
+            along_x = low_pass(x, fine_x).T
+            for first in range(0, len(fine_y), ROWS_AT_ONCE):
+                rows = fine_y[first : first + ROWS_AT_ONCE]
+                contrast += low_pass(y, rows) @ (self._draw(fine_x, rows, bounds, cell) @ along_x)
+        conductivity = np.maximum(raise_to(contrast[1], 0.0), self._metal(x, y, cell))
+        return raise_to(1 + contrast[0], LOWEST_PERMITTIVITY), conductivity
+
+    def _draw(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray, cell: float) -> np.ndarray:
+        """ε − 1 and the conductivity of all but metal, (2, ny, nx), averaged over sub-cells."""
+        maps = np.zeros((2, len(y), len(x)))
+        step = cell / SUPERSAMPLING
+        for body, (low, high) in zip(self.bodies, bounds, strict=True):
+            columns = slice(*np.searchsorted(x, [low[0] - step, high[0] + step]))
+            rows = slice(*np.searchsorted(y, [low[1] - step, high[1] + step]))
+            points = x[columns], y[rows, None]
+            depth = 0.5 - body.shape.distance(*points) / step
+            # A plate thinner than a sub-cell ends again within it.
+            covered = np.clip(depth, 0, 1)
+            if 0 < body.shape.thickness < step:
+                covered -= np.clip(depth - body.shape.thickness / step, 0, 1)
+            permittivity, conductivity = body.material(*points)
+            own = permittivity - 1, np.where(conductivity > body.metal_above(cell), 0, conductivity)
+            for values, value in zip(maps[:, rows, columns], own, strict=True):
+                values += covered * (value - values)
+        return maps
+
+    def _metal(self, x: np.ndarray, y: np.ndarray, cell: float) -> np.ndarray:
+        """The conductivity of the nodes that stand for metal, and zero elsewhere."""
+        metal = np.zeros((len(y), len(x)))
+        for body in self.bodies:
+            threshold = body.metal_above(cell)
+            if np.max(body.conductivity) <= threshold and not metal.any():
+                continue
+            conductivity = body.material(x, y[:, None])[1]
+            distance = body.shape.distance(x, y[:, None])
+            # A foil must stay unbroken, and a wire between nodes takes the nearest.
+            margin = max(METAL_MARGIN * cell, (cell - body.shape.thickness) / 2, min(distance.min(), cell))
+            is_metal = conductivity > threshold
+            inside = distance <= np.where(is_metal, margin, -METAL_MARGIN * cell)
+            np.copyto(metal, np.where(is_metal, conductivity, 0), where=inside)
+        return metal

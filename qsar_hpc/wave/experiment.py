@@ -1,0 +1,185 @@
+"""An experiment, as a run description states it, and its simulation. SI throughout."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import psutil
+
+from qsar_hpc.errors import InputError
+from qsar_hpc.medium.scene import Scene
+from qsar_hpc.parallel.world import World
+from qsar_hpc.radar.array import PhasedArray
+from qsar_hpc.radar.drive import Drive, Signal, Steps
+from qsar_hpc.radar.noise import Noise, SignalToNoise, add_noise
+from qsar_hpc.radar.pulse import Pulse
+from qsar_hpc.radar.survey import Antenna, Region, Survey, Truth
+from qsar_hpc.radar.units import LIGHT_SPEED
+
+SCHEMES = ("default", "paper")
+REGION_RADII = (0.02, 100.0)  # central wavelengths
+TRUTH_POINTS = 40  # per central wavelength
+MOST_TRUTH_POINTS = 2001  # along an axis
+BYTES_PER_VALUE = 80  # of the record: complex, with its copies on the way to the file
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A scene, and how it is probed.
+
+    track: (S, 2) m, the antenna's centre at each slow time.
+    array: None for one line source.
+    receivers: (S, R, 2) m, apart from the antenna; None where the antenna hears its own echo.
+    resolution: grid points per wavelength, None for the scheme's own choice. The default scheme counts
+        the shortest wavelength in the densest material, and the paper's the central one in free space.
+    """
+
+    scene: Scene
+    pulse: Pulse
+    region: Region
+    track: np.ndarray
+    array: PhasedArray | None = None
+    receivers: np.ndarray | None = None
+    signal: Signal = field(default_factory=Steps)
+    noise: Noise | None = None
+    scheme: str = "default"
+    resolution: float | None = None
+
+    def __post_init__(self) -> None:
+        radius = self.region.radius / self.pulse.wavelength
+        if not REGION_RADII[0] <= radius <= REGION_RADII[1]:
+            raise InputError(
+                f"[region] radius is {radius:.3g} wavelengths at [pulse] centre_frequency, and must be from "
+                f"{REGION_RADII[0]:g} to {REGION_RADII[1]:g}. Use metres and hertz: 8 GHz is 8e9"
+            )
+        for number, body in enumerate(self.scene.bodies, 1):
+            if (reach := body.reach(self.region.centre)) > self.region.radius * (1 + 1e-9):
+                raise InputError(
+                    f"[[body]] {number} reaches {reach:.4g} m from the region's centre, past its radius of "
+                    f"{self.region.radius:.4g} m. Enlarge the region, and check that both are in metres"
+                )
+        self.region.require_outside("the antenna on its [track]", self.antenna.positions)
+        if self.receivers is not None:
+            self.region.require_outside("one of the [receivers]", self.receivers)
+        if self.scheme not in SCHEMES:
+            raise InputError(f"scheme is {self.scheme!r}; it must be one of {', '.join(SCHEMES)}")
+        if self.scheme == "paper" and (self.array is None or self.receivers is not None):
+            raise InputError("the paper's scheme needs an [array] and no [receivers]; use the default scheme")
+
+    @cached_property
+    def antenna(self) -> Antenna:
+        """The elements and their weights at each slow time."""
+        if self.array is None:
+            return Antenna.line_source(self.track)
+        return self.array.along(self.track, self.region.centre, self.pulse.wavelength)
+
+    @property
+    def listening_points(self) -> np.ndarray:
+        """The receivers, or else the antenna's elements, (S, N, 2) m."""
+        return self.antenna.positions if self.receivers is None else self.receivers
+
+    @property
+    def echo_length(self) -> float:
+        """How long an echo may last, s. For the paper's set-up it is about the paper's window, 2Mτ."""
+        crossings = 4 * self.region.radius * max(2.0, np.sqrt(self.scene.densest))
+        aperture = 2 * np.ptp(self.region.distance(self.antenna.positions), axis=1).max()
+        return float(7 * self.pulse.half_duration + (crossings + aperture) / LIGHT_SPEED)
+
+    def truth(self) -> Truth:
+        """The scene's point values on a square about the region."""
+        half = min(round(TRUTH_POINTS * self.region.radius / self.pulse.wavelength), MOST_TRUTH_POINTS // 2)
+        offsets = np.linspace(-self.region.radius, self.region.radius, 2 * max(half, 100) + 1)
+        x, y = self.region.centre[0] + offsets, self.region.centre[1] + offsets
+        permittivity, conductivity = self.scene.sample(x, y)
+        return Truth(x, y, permittivity, conductivity if conductivity.any() else None)
+
+
+def simulate(experiment: Experiment, world: World | None = None, backend: str = "auto") -> Survey:
+    """The survey that `experiment` would record, with its truth. Collective: every rank gets the same."""
+    return simulate_with_ratios(experiment, world, backend)[0]
+
+
+def simulate_with_ratios(
+    experiment: Experiment, world: World | None = None, backend: str = "auto"
+) -> tuple[Survey, SignalToNoise | None]:
+    """`simulate`, and the signal-to-noise ratios where the experiment has noise."""
+    world = world or World()
+    if experiment.scheme == "paper":
+        drive, spectrum = _by_the_papers_scheme(experiment, world)
+    else:
+        drive = world.together(lambda: _drive(experiment, (0.0, np.inf)))
+        spectrum = _by_the_default_scheme(experiment, drive, experiment.receivers, world, backend)
+    received, ratios = drive.received(spectrum), None
+    if noise := experiment.noise:
+        points, weights, field = experiment.listening_points, None, spectrum
+        if experiment.receivers is None:
+            weights = experiment.antenna.weights
+            if experiment.array is None:
+                field = spectrum[:, None]
+            else:  # only the ratio at the antenna needs each element's own field
+                field = _by_the_default_scheme(experiment, drive, points, world, backend)
+        received, ratios = world.on_root(
+            lambda: add_noise(
+                received, field, points, weights, drive, experiment.pulse, noise, experiment.echo_length
+            )
+        )
+    echo, truth = drive.echo(received), experiment.truth()
+    return Survey(
+        experiment.antenna, experiment.pulse, experiment.region, echo, experiment.receivers, truth
+    ), ratios
+
+
+def _drive(experiment: Experiment, limits: tuple[float, float]) -> Drive:
+    out, back = (
+        experiment.region.distance(p).max()
+        for p in (experiment.antenna.positions, experiment.listening_points)
+    )
+    drive = experiment.signal.drive(
+        experiment.pulse, (out + back) / LIGHT_SPEED, experiment.echo_length, limits
+    )
+    slow_times, points = experiment.listening_points.shape[:2]
+    values = (
+        slow_times
+        * len(drive.frequency)
+        * (points if experiment.noise or experiment.receivers is not None else 1)
+    )
+    if BYTES_PER_VALUE * values > psutil.virtual_memory().available:
+        raise InputError(
+            f"the echo would hold {values:.2g} values, too many for the free memory; "
+            "use fewer slow times, receivers or frequencies"
+        )
+    return drive
+
+
+def _by_the_default_scheme(
+    experiment: Experiment, drive: Drive, receivers: np.ndarray | None, world: World, backend: str
+) -> np.ndarray:
+    from qsar_hpc.wave.simulation import RESOLUTION, simulate_spectrum  # Numba is slow to load
+
+    chosen = experiment.resolution if experiment.scheme == "default" else None
+    return simulate_spectrum(
+        experiment.antenna,
+        experiment.region,
+        drive.frequency[drive.sent],
+        experiment.scene.rasterise,
+        experiment.scene.densest,
+        receivers=receivers,
+        resolution=chosen or RESOLUTION,
+        world=world,
+        backend=backend,
+    )
+
+
+def _by_the_papers_scheme(experiment: Experiment, world: World) -> tuple[Drive, np.ndarray]:
+    from qsar_hpc.wave.paper_scheme.solver import POINTS_PER_WAVELENGTH, PaperScheme  # as above
+
+    def this_ranks_share() -> tuple[Drive, np.ndarray]:
+        assert experiment.array is not None
+        points = experiment.resolution or POINTS_PER_WAVELENGTH
+        scheme = PaperScheme(experiment.pulse, experiment.region, experiment.array, points)
+        drive = _drive(experiment, scheme.band)
+        track = experiment.track[world.share(len(experiment.track))]
+        return drive, scheme.spectrum(track, drive.frequency[drive.sent], experiment.scene.rasterise)
+
+    drive, share = world.together(this_ranks_share)
+    return drive, np.concatenate(world.allgather(share))
