@@ -75,7 +75,7 @@ def _background(request: Request, conversion: Conversion) -> str:
 
 def _calibration(request: Request, conversion: Conversion) -> str:
     gain = conversion.gain
-    if gain is None or (request.delay is not None and conversion.recording.incident is None):
+    if gain is None or (request.delay is not None):
         delay = "none" if gain is None else f"a delay of {1e9 * (request.delay or 0):.4g} ns removed"
         if conversion.recording.simulated:
             return f"{delay}: the field is in V/m and the current in A"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qsar_hpc.errors import InputError, naming
 
-LARGEST_TEXT = 200_000_000  # bytes
+LARGEST_TEXT = 100_000_000  # bytes
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

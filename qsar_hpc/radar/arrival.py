@@ -87,9 +87,7 @@ def arrival_warnings(survey: Survey) -> list[str]:
     causes = "the positions and the region, the background (--background) and any cable delay (--delay)"
     causes += ", then the time convention (--conjugate) and that the frequency step is fine enough" * swept
     if given.early > 2 * LITTLE:
-        return [
-            f"{given.early:.0%} of the energy arrives before any echo of the region could; check {causes}"
-        ]
+        return [f"{given.early:.0%} of the energy arrives before the region's echo could; check {causes}"]
     if given.on_time < LITTLE:
         return [f"only {given.on_time:.1%} of the energy arrives from the region's ranges; check {causes}"]
     return []

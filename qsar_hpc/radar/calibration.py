@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.special import hankel2
 
 from qsar_hpc.errors import InputError
@@ -10,7 +11,7 @@ from qsar_hpc.radar.echo import Sweep
 from qsar_hpc.radar.survey import Region
 from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
 
-NULL_DEPTH = 0.2  # of the neighbouring peaks: below it, a reference's echo is mostly noise and model error
+NULL_DEPTH = 1 / 3  # of the neighbouring peaks: below it, a reference's echo is mostly noise and model error
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,9 @@ def reference_gain(measured: Sweep, modelled: np.ndarray) -> Gain:
     nulls = _nulls(measured.frequency, strength)
     if not nulls.any():
         return gain
-    return replace(gain, values=_bridge(measured.frequency, gain.values, nulls), bridged=int(nulls.sum()))
+    return replace(
+        gain, values=_bridge(measured.frequency, gain.values, nulls, strength), bridged=int(nulls.sum())
+    )
 
 
 def incident_gain(incident: Sweep, sources: np.ndarray, receivers: np.ndarray, region: Region) -> Gain:
@@ -89,7 +92,7 @@ def _nulls(frequency: np.ndarray, strength: np.ndarray) -> np.ndarray:
     return between & (strength < NULL_DEPTH * lower)
 
 
-def _bridge(frequency: np.ndarray, gain: np.ndarray, nulls: np.ndarray) -> np.ndarray:
+def _bridge(frequency: np.ndarray, gain: np.ndarray, nulls: np.ndarray, strength: np.ndarray) -> np.ndarray:
     """Interpolate level and phase across `nulls`, with the delay taken out so that the phase turns slowly."""
     steps = np.diff(frequency)
     sound = ~nulls[1:] & ~nulls[:-1]
@@ -100,6 +103,16 @@ def _bridge(frequency: np.ndarray, gain: np.ndarray, nulls: np.ndarray) -> np.nd
         turn = np.sum((gain[1:] * gain[:-1].conj())[finest])
         delay = -np.angle(turn) / (2 * np.pi * steps[finest].mean())
     cable = cable_gain(frequency, delay).values
-    slow = (gain / cable)[~nulls]
+    known, slow = np.flatnonzero(~nulls), (gain / cable)[~nulls]
     logarithm = np.log(np.abs(slow)) + 1j * np.unwrap(np.angle(slow))
-    return cable * np.exp(np.interp(frequency, frequency[~nulls], logarithm))
+    bridged, missing = gain.copy(), np.flatnonzero(nulls)
+    for run in np.split(missing, 1 + np.flatnonzero(np.diff(missing) > 1)):
+        # The samples at a null's edges are its noisiest, so a curve is fitted to a null's width on each side.
+        middle, reach = np.searchsorted(known, run[0]), max(len(run), 2)
+        near = slice(max(middle - reach, 0), middle + reach)
+        points = known[near]
+        curve = Polynomial.fit(
+            frequency[points], logarithm[near], min(2, len(points) - 1), w=strength[points]
+        )
+        bridged[run] = cable[run] * np.exp(curve(frequency[run]))
+    return bridged

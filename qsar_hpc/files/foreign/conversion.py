@@ -167,6 +167,10 @@ def _require_complete(request: Request, scans: Recording, has_current: bool) -> 
             request.incident and not request.background and scans.incident is None
         ),
     }
+    if request.delay is not None and scans.incident is not None:
+        raise InputError(
+            f"{request.files[0]}: its incident field calibrates it, delay included; drop --delay"
+        )
     if missing := [what for what, lacking in lacks.items() if lacking]:
         raise InputError("\n  ".join([f"{request.files[0]}: a survey also needs", *missing]))
 

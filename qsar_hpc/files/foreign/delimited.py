@@ -9,10 +9,15 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 
-_COMMENT = re.compile(r"(?:[#!%]|//)+")
+_Rows = list[tuple[int, list[str]]]  # each row's line number and cells
+
+_COMMENT = re.compile(r'[\s"]*(?:[#!%]|//)+')
+_SPREADSHEET_ERROR = re.compile(r'[\s"]*#(N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)')
+_VALUE = re.compile(r"(?i)\W*(\d|nan$|inf$|n/a$|infinity$)|#")  # a number, or what stands for a lost one
 _NUMBER_START = re.compile(r"""[\s"'(,;|]*[-+]?[.,]?\d""")
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None})
 _SPELLING = str.maketrans({",": ".", "i": "j", "I": "j", "d": "e", "D": "e", " ": None})
+_UNIT = re.compile(r"(?i)[(\[]?([kmg]?hz|[munpµ]?s|[mc]?m|db|deg(rees)?|rad|°|v/m|-|)[)\]]?")
 _DIGITS_APART = re.compile(r"\d +\d")
 
 
@@ -31,33 +36,52 @@ def parse_table(text: str) -> Table:
         (number, line) for number, line in enumerate(text.translate(_PLAIN).split("\n"), 1) if line.strip()
     ]
     delimiter = _delimiter([line for _, line in lines])
-    above: list[str] = []
-    rows: list[tuple[int, list[str]]] = []
-    interruption = None
-    for number, line in lines:
-        comment = _COMMENT.match(line.lstrip(' \t"'))
-        cells = [] if comment and not _is_spreadsheet_error(line) else _split(line, delimiter, number)
-        if any(cells) and _is_data(cells, started=bool(rows)):
-            if interruption:
-                raise InputError(f"{interruption} interrupts the numbers; delete it, or start it with #")
-            rows.append((number, cells))
-        elif not rows and (comment or any(cells)):
-            above.append(line.strip()[comment.end() :] if comment else line)
-        elif any(cells):
-            interruption = interruption or f"line {number} ({line.strip()[:40]!r})"
-    if not rows:
+    above, rows = _sort_lines(lines, delimiter)
+    # Spreadsheets pad with empty columns, and people add a column of remarks.
+    used = sorted({column for _, cells in rows for column, cell in enumerate(cells) if _VALUE.match(cell)})
+    if not used:
         raise InputError("holds no rows of numbers; docs/convert.md lists the formats that convert reads")
-
-    # Spreadsheets pad with empty columns.
-    used = sorted({column for _, cells in rows for column, cell in enumerate(cells) if cell})
-    _require_one_decimal_mark(rows)
+    _require_one_decimal_mark(rows, used)
     numbers = np.array([_row(cells, used, number) for number, cells in rows])
-    names = _names(above, delimiter, used)
+    names = _names(above, delimiter, used, max(len(cells) for _, cells in rows))
     if len(used) > 2 and len(rows) > 1 and rows[0][1] == [str(column) for column in range(len(used))]:
         numbers = numbers[1:]  # a data frame's default headings
     if any(names) and not names[0] and len(used) > 1 and (numbers[:, 0] == np.arange(len(numbers))).all():
         numbers, names = numbers[:, 1:], names[1:]  # and its index
     return Table(numbers, names, "\n".join(above))
+
+
+def _sort_lines(lines: list[tuple[int, str]], delimiter: str | None) -> tuple[list[str], _Rows]:
+    """The lines above the numbers, and the cells of each row of numbers."""
+    above: list[str] = []
+    rows: _Rows = []
+    interruption = None
+    previous: _Rows = []
+    for number, line in lines:
+        comment = None if _SPREADSHEET_ERROR.match(line) else _COMMENT.match(line)
+        cells = [] if comment else _split(line, delimiter, number)
+        if any(cells) and _is_data(cells, started=bool(rows)):
+            if interruption:
+                raise InputError(f"{interruption} interrupts the numbers; delete it, or start it with #")
+            if not rows and previous and _is_spoilt_row(previous[0][1], cells):
+                rows += previous
+            rows.append((number, cells))
+        elif not rows and (comment or any(cells)):
+            above.append(line[comment.end() :] if comment else line)
+            previous = [(number, cells)]
+        elif any(cells):
+            interruption = interruption or f"line {number} ({line.strip()[:40]!r})"
+    return above, rows
+
+
+def _is_spoilt_row(cells: list[str], below: list[str]) -> bool:
+    """Whether what passed for a heading is a row of measurements with a slip in its first cell."""
+    return (
+        len(cells) == len(below)
+        and not re.match(r"(?i)(f|t|fr[eé]q[a-z]*|time)(?![a-z])", cells[0])
+        and all(_number(cell) is not None for cell in cells[1:])
+        and any(re.search(r"[.,]", cell) for cell in cells[1:])
+    )
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -73,18 +97,11 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _split(line: str, delimiter: str | None, number: int) -> list[str]:
-    line = (
-        re.split(r"(?<=\d)\s+[#!](?![A-Z/]+[!?0]|N/A)", line, maxsplit=1)[0]
-        if "#" in line or "!" in line
-        else line
-    )
+    if "#" in line or "!" in line:
+        line = re.split(r"(?<=\d)\s[#!]\s", line, maxsplit=1)[0]
     if delimiter is None:
         # A unit in brackets belongs to the heading before it.
-        cells = (
-            re.split(r"\s+(?![\s]|[(\[][^\d.+-])", line.strip())
-            if re.search(r"[(\[]", line)
-            else line.split()
-        )
+        cells = re.sub(r"(?<=\w) (?=[(\[][^\d.+-])", "", line).split()
     elif '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -93,10 +110,6 @@ def _split(line: str, delimiter: str | None, number: int) -> list[str]:
     else:
         cells = line.split(delimiter)
     return [cell.strip().strip("\"'") for cell in cells]
-
-
-def _is_spreadsheet_error(line: str) -> bool:
-    return bool(re.match(r'[\s"]*#(N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)', line))
 
 
 def _is_data(cells: list[str], started: bool) -> bool:
@@ -147,12 +160,20 @@ def _row(cells: list[str], used: list[int], line: int) -> list[float | complex]:
     return row
 
 
-def _require_one_decimal_mark(rows: list[tuple[int, list[str]]]) -> None:
+def _require_one_decimal_mark(rows: _Rows, used: list[int]) -> None:
     """Where both marks appear, one separates thousands, and 1,234 could be either."""
-    comma, point = (
-        next(((number, cell) for number, cells in rows for cell in cells if mark in cell), None)
-        for mark in ",."
-    )
+    columns = set(used)
+
+    def first(mark: str) -> tuple[int, str] | None:
+        marked = (
+            (number, cell)
+            for number, cells in rows
+            for at, cell in enumerate(cells)
+            if mark in cell and at in columns
+        )
+        return next(marked, None)
+
+    comma, point = first(","), first(".")
     if comma and point:
         raise InputError(
             f"its numbers mix commas (line {comma[0]}: {comma[1][:40]!r}) and points (line {point[0]}: "
@@ -160,20 +181,17 @@ def _require_one_decimal_mark(rows: list[tuple[int, list[str]]]) -> None:
         )
 
 
-def _names(above: list[str], delimiter: str | None, used: list[int]) -> tuple[str, ...]:
+def _names(above: list[str], delimiter: str | None, used: list[int], width: int) -> tuple[str, ...]:
     """From the last one or two lines that have a cell for each column: the second may hold the units."""
     headings: list[list[str]] = []
     for line in reversed(above[-2:]):
         for separator in (delimiter, None, ","):
             cells = _split(line, separator, 0)
-            while len(cells) > used[-1] + 1 and not cells[-1]:
-                cells.pop()
-            if len(cells) == used[-1] + 1 and (len(used) == 1 or sum(map(bool, cells[1:])) > 0):
+            title = len(used) > 1 and not any(cells[1:]) and not _UNIT.fullmatch("".join(cells))
+            if len(cells) > used[-1] and not any(cells[width:]) and not title:
                 headings.insert(0, cells)
                 break
         # Only a row of units has a row of names above it; anything else there is a title.
-        if not headings or not all(
-            re.fullmatch(r"\W*(\w{0,4}|degrees|V/m)\W*", cell) for cell in headings[0]
-        ):
+        if not headings or not all(_UNIT.fullmatch(cell) for cell in headings[0]):
             break
     return tuple(" ".join(cells[column] for cells in headings).strip() for column in used)

@@ -34,7 +34,7 @@ def is_fresnel(table: Table) -> bool:
     if numbers.shape[1] != 7 or np.iscomplexobj(numbers):
         return False
     counters = numbers[:, :2]
-    return bool(((counters % 1 == 0) & (counters >= 1) & (counters <= 360)).all())
+    return bool(((counters % 1 == 0) & (counters >= 1) & (counters <= 720)).all())
 
 
 def read_fresnel(table: Table, name: str) -> Recording:
@@ -52,9 +52,9 @@ def read_fresnel(table: Table, name: str) -> Recording:
     rows = _by_view(numbers, views, count, gigahertz)
 
     # The receivers' angles are absolute, and the source stands in the middle of the gap that they leave.
-    angles = (rows[:, :, 0, 1] - 1) * bench.receiver_step
+    angles = (rows[:, :, 0, 1] - 1) * bench.receiver_step % 360
     gaps = (np.roll(angles, -1, axis=1) - angles) % 360
-    if (gaps.max(axis=1) != 2 * BLIND_DEGREES).any() or angles.max() >= 360:
+    if (gaps.max(axis=1) != 2 * BLIND_DEGREES).any():
         raise InputError("its receivers do not lie 60° to 300° from the source, as the Institut Fresnel's do")
     source = (angles[np.arange(len(views)), gaps.argmax(axis=1)] + BLIND_DEGREES) % 360
     order = np.argsort((angles - source[:, None]) % 360, axis=1)

@@ -82,6 +82,10 @@ def _read_positions(
     if len(numbers) != count:
         raise InputError(f"has {len(numbers)} rows, but there are {count} scans; it needs one row for each")
     units = {unit for heading in headings for unit in _LENGTHS.keys() & heading}
+    if not units and (loose := {"mm", "cm"}.intersection(words(table.preamble))):
+        raise InputError(
+            f"mentions {loose.pop()}, but not in a column's heading; head them as 'x (mm), y (mm)'"
+        )
     # A unit stated for one length holds for the others.
     common = _LENGTHS[units.pop()] if len(units) == 1 else 1.0
     metres = numbers * [

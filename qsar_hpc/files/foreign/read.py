@@ -66,6 +66,15 @@ def is_plain_hdf5(path: Path) -> bool:
 
 
 def _read(path: Path, hints: Hints) -> Recording:
+    found = _recognise(path, hints)
+    if isinstance(found, Table):
+        return read_table(found, hints)
+    if hints.band or hints.time_step:
+        raise InputError("holds its own frequencies or times; to use only some of them, give --keep-band")
+    return found
+
+
+def _recognise(path: Path, hints: Hints) -> Recording | Table:
     if is_plain_hdf5(path):
         with open_hdf5(path) as file:
             if is_gprmax(file):
@@ -76,15 +85,15 @@ def _read(path: Path, hints: Hints) -> Recording:
     if is_touchstone(path):
         return read_touchstone(path, hints)
     if (arrays := read_arrays(path)) is not None:
-        return read_table(as_table(arrays, hints.variable, hints.transpose), hints, "array file")
+        return as_table(arrays, hints.variable, hints.transpose)
     table = parse_table(read_text(path, any_code_page=True))
     if re.search(r"(?im)^\s*[kmg]?hz\s+s\s+(ri|ma|db)\b", table.preamble):
         raise InputError("looks like Touchstone; rename it to end in .s1p, or .s2p for two ports")
     if is_fresnel(table):
         return read_fresnel(table, path.stem)
     if hints.transpose:
-        table = Table(table.numbers.T, ("",) * len(table.numbers))
-    return read_table(table, hints, "text table")
+        return Table(table.numbers.T, ("",) * len(table.numbers))
+    return table
 
 
 def _natural(path: Path) -> list[str | float]:

@@ -34,8 +34,8 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|°", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
-def read_table(table: Table, hints: Hints, kind: str) -> Recording:
-    """Sweeps or traces from a table with a row for each frequency or time. `kind` names its format."""
+def read_table(table: Table, hints: Hints) -> Recording:
+    """Sweeps or traces from a table with a row for each frequency or time."""
     if len(table.numbers) < 2:
         raise InputError("has one row; it needs one for each frequency or time (--transpose turns it)")
     axis, unit, told, column = _axis(table, hints)
@@ -57,7 +57,7 @@ def read_table(table: Table, hints: Hints, kind: str) -> Recording:
     doubt = column is None and values.shape[1] > len(values) and not hints.transpose
     warning = f"read as {values.shape[1]} positions; if its rows are the positions, add --transpose"
     return Recording(
-        f"{kind}, {layout}, {told}", axis[order], values[order].T[:, None, :], warnings=(warning,) * doubt
+        f"table of {layout}, {told}", axis[order], values[order].T[:, None, :], warnings=(warning,) * doubt
     )
 
 

@@ -29,7 +29,7 @@ def read_current(path: Path, time: np.ndarray, unit: str | None) -> np.ndarray:
                 raise InputError(
                     f"must have columns of time and current, or one column of {len(time)} samples"
                 )
-            recording = read_table(table, Hints(unit=unit), "waveform")
+            recording = read_table(table, Hints(unit=unit))
             known, current = recording.axis, recording.values[0, 0]
         slack = 1e-3 * (known[1] - known[0]) if len(known) > 1 else 0
         inside = (time >= known[0] - slack) & (time <= known[-1] + slack)

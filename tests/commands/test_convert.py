@@ -1,0 +1,133 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.constants import c, mu_0
+from scipy.special import hankel2
+
+from qsar_hpc.convert import main
+from qsar_hpc.files.foreign.gprmax import ricker
+from qsar_hpc.files.survey import load_survey
+from qsar_hpc.radar import track
+from qsar_hpc.radar.survey import Antenna
+from qsar_hpc.wave.cylinder import cylinder_spectrum
+
+HERTZ = np.linspace(1e9, 6e9, 101)
+CABLE = np.exp(-2j * np.pi * HERTZ * 7e-9)
+GAIN = 1e-4 * (1 + 0.3 * np.sin(HERTZ / 1e9)) * np.exp(0.7j) * CABLE
+MISMATCH = 0.2 * np.exp(-2j * np.pi * HERTZ * 6e-9)
+TRACK = track.circle((0, 0), 0.5, 12, -30)
+TURNTABLE = "--circle 0.5 -3e1 --radius 0.08"
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def rod(frequency=HERTZ, centre=(0.02, -0.01), material=(2.5, 0), receivers=None):
+    return cylinder_spectrum(Antenna.line_source(TRACK), frequency, centre, 0.03, *material, receivers)
+
+
+def touchstone(stem, sweeps):
+    for number, sweep in enumerate(sweeps, 1):
+        columns = np.column_stack([HERTZ / 1e9, 20 * np.log10(np.abs(sweep)), np.angle(sweep, deg=True)])
+        np.savetxt(f"{stem}{number}.s1p", columns, header="GHz S DB R 50")
+
+
+def run(flags):
+    assert main([*flags.split(), "--out", "survey.h5"]) == 0
+    return load_survey("survey.h5")
+
+
+def error(found, exact):
+    return np.linalg.norm(found - exact) / np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize(
+    ("word", "material", "limit"), [("metal", (1, np.inf), 1e-9), ("2.1", (2.1, 0), 1e-3)]
+)
+def test_an_analysers_files_and_a_known_cylinder_give_the_exact_echo(capsys, word, material, limit):
+    touchstone("scan", GAIN * rod() + MISMATCH)
+    touchstone("empty", [MISMATCH])
+    touchstone("known", GAIN * rod(centre=(0, 0), material=material)[:1] + MISMATCH)
+    survey = run(
+        f"scan*.s1p --background empty1.s1p {TURNTABLE} --reference known1.s1p --cylinder 0.03 {word}"
+    )
+    assert error(survey.sweep.spectrum, rod()) < limit
+    np.testing.assert_allclose(survey.antenna.positions[:, 0], TRACK)
+    printed, warned = capsys.readouterr()
+    assert all(text in printed for text in ("1 to 6 GHz", "exp(+jwt)", "scan3.s1p, ..., scan12.s1p", "S11"))
+    assert not warned
+    assert Path("survey.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_incident_field_calibrates_a_separate_receiver():
+    receivers = -1.2 * TRACK[:, None]
+    np.savetxt("where.txt", np.column_stack([TRACK, receivers[:, 0]]))
+    incident = -np.pi * HERTZ * mu_0 / 2 * hankel2(0, 2 * np.pi * HERTZ / c * 1.1)
+    np.save("scan.npy", (GAIN * (rod(receivers=receivers)[:, 0] + incident)).T)
+    np.save("empty.npy", GAIN * incident)
+    survey = run(
+        "scan.npy --background empty.npy --band 1e9 6e9 --incident "
+        "--positions where.txt --centre 0 0 --radius 0.08"
+    )
+    assert error(survey.sweep.spectrum, rod(receivers=receivers)) < 1e-6
+
+
+def test_a_known_delay_and_the_other_convention_are_undone_in_the_kept_band(capsys):
+    touchstone("scan", np.conj(CABLE * rod()))
+    survey = run(f"scan*.s1p {TURNTABLE} --conjugate --delay 7e-9 --keep-band 2e9 5e9")
+    assert error(survey.sweep.spectrum, rod()[:, 20:81]) < 1e-9
+    assert not capsys.readouterr().err
+
+
+def test_the_wrong_convention_is_warned_of(capsys):
+    touchstone("scan", np.conj(rod()))
+    run(f"scan*.s1p {TURNTABLE}")
+    assert "warning: echoes arrive before they could" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["--current sent.txt", "--reference known.txt --cylinder 0.03 metal"])
+def test_traces_give_the_exact_echo_from_their_current_or_from_a_reference(flags):
+    time = 5e-11 * np.arange(256)
+    frequency, drive = np.fft.rfftfreq(256, 5e-11)[1:], np.fft.rfft(ricker(time, 2e9))[1:]
+    known = rod(frequency, (0, 0), (1, np.inf))[:1]
+    for name, spectra in (("scan", rod(frequency)), ("known", known), ("sent", np.ones((1, 128)))):
+        traces = np.fft.irfft(np.pad(spectra * drive, ((0, 0), (1, 0))))
+        np.savetxt(f"{name}.txt", np.column_stack([time, traces.T]))
+    sweep = run(f"scan.txt {TURNTABLE} {flags}").sweep
+    assert error(sweep.spectrum, rod(sweep.frequency)) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("flags", "causes"),
+    [
+        ("", ["--circle", "--centre", "--radius"]),
+        (f"{TURNTABLE} --frequency 3", ["--frequency 3 lies outside", "Hz"]),
+        ("--circle 0.5 0 --radius 80", ["inside the region", "metres"]),
+        (f"{TURNTABLE} --reference known1.s1p", ["--cylinder"]),
+        (f"{TURNTABLE} --reference known1.s1p --cylinder 30 metal", ["too large", "metres"]),
+        (f"{TURNTABLE} --background known1.s1p --incident", ["apart from the source"]),
+        (f"{TURNTABLE} --background lost.s1p", ["lost.s1p: no such file"]),
+        (f"{TURNTABLE} --keep-band 1 6", ["--keep-band", "Hz"]),
+        (f"scan1.s1p {TURNTABLE}", ["listed twice"]),
+        (f"{TURNTABLE} --out scan1.s1p", ["one of the files to read"]),
+    ],
+)
+def test_a_refusal_names_the_cause_and_keeps_the_earlier_survey(capsys, flags, causes):
+    touchstone("scan", [GAIN, GAIN])
+    touchstone("known", [MISMATCH])
+    Path("survey.h5").write_text("earlier")
+    assert main(["--out", "survey.h5", "scan*.s1p", *flags.split()]) == 2
+    message = capsys.readouterr().err
+    assert all(cause in message for cause in causes)
+    assert Path("survey.h5").read_text() == "earlier"
+
+
+def test_measured_sweeps_less_their_background_raise_no_warning(shared_data, capsys):
+    for number in (1, 3):
+        Path(f"{number}.txt").symlink_to(shared_data / f"manitoba/s11_expt{number}.txt")
+    survey = run("3.txt --background 1.txt --band 1e9 8e9 --circle 0.249 -130 --clockwise --radius 0.08")
+    assert survey.sweep.spectrum.shape == (72, 1001)
+    assert not capsys.readouterr().err
