@@ -26,6 +26,7 @@ class Grid:
     support: float
     ring_radius: float
     lowest_permittivity: float
+    clearance: int = 1  # cells between the ring and the absorber
 
     @classmethod
     def around(
@@ -42,7 +43,9 @@ class Grid:
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns, absorber included."""
-        side = LAYER + max(2 * math.ceil(self.ring_radius / self.spacing) + 3, len(self.axis) + 2)
+        side = LAYER + max(
+            2 * (round(self.ring_radius / self.spacing) + self.clearance) + 1, len(self.axis) + 2
+        )
         return ROW_BLOCK * -(-side // ROW_BLOCK), COLUMN_BLOCK * -(-side // COLUMN_BLOCK)
 
     @property

@@ -1,7 +1,7 @@
 """The echoes of a known scene, in SI. Each octave or so has a grid and a probe of its own."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ RESOLUTION = 7.0  # grid points to the shortest wavelength in the densest materi
 BAND_RATIO = 3.0  # highest over lowest frequency of one solve
 CELLS_ACROSS_RADIUS = 24  # at the least, so that long waves still see the shapes
 MARGIN = 3  # cells beyond the region, for a band-limited edge
+CLEARANCE = 16  # cells before the absorber, whose error is greatest for waves that graze it
 CROSSINGS, RINGING = 4.0, 16.0  # the echo's length: crossings of the region, and periods more
 
 
@@ -117,7 +118,11 @@ def _bands(
         axis = Grid.around(support, spacing, 1.0).axis * units.wavelength
         permittivity, conductivity = rasterise(region.centre[0] + axis, region.centre[1] + axis)
         grid = Grid.around(support, spacing, float(np.clip(permittivity.min(), 0.1, 1.0)), nearest)
-        probe = Probe(grid, 1.0, CROSSINGS * 2 * radius * index + RINGING + 2 * sources.depth)
+        probe = Probe(
+            replace(grid, clearance=CLEARANCE),
+            1.0,
+            CROSSINGS * 2 * radius * index + RINGING + 2 * sources.depth,
+        )
         model = EchoModel(device, probe, chosen / units.frequency, sources, listeners, share)
         yield _Band(
             units, model, permittivity, conductivity / units.conductivity if conductivity.any() else None

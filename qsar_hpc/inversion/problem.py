@@ -1,0 +1,106 @@
+"""One stage as a `Problem` for Gauss-Newton, with its slow times shared out over the ranks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.inversion.discretisation import Scan, discretise
+from qsar_hpc.inversion.gauss_newton import Point, Step
+from qsar_hpc.inversion.misfits import build_misfits
+from qsar_hpc.inversion.normal_equations import NormalEquations, Team
+from qsar_hpc.inversion.regulariser import Regulariser
+from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.inversion.stages import Stage
+from qsar_hpc.inversion.unknowns import Unknowns
+from qsar_hpc.rom.even_data import real_form
+from qsar_hpc.wave.device import DeviceArray
+from qsar_hpc.wave.model import EchoModel
+
+
+@dataclass(eq=False)
+class _Evaluation:
+    """What the last solve left for a step from its point: real echoes, and sensitivities on the device."""
+
+    point: Point
+    echo: np.ndarray
+    sensitivity: list[DeviceArray]
+
+
+class StageProblem:
+    """Every method is collective, and returns the same on every rank."""
+
+    def __init__(self, scan: Scan, stage: Stage, densest: float, settings: Settings, team: Team) -> None:
+        self.stage, self.settings, self.team = stage, settings, team
+        with team.clock.phase("set-up"):
+            probe, frequency = discretise(scan, stage, densest)
+            share = team.world.share(len(scan.sources))
+            self.model = EchoModel(team.device, probe, frequency, scan.sources, scan.receivers, share)
+            self.misfits = build_misfits(scan, stage, frequency, settings, team.world)
+            self.unknowns = Unknowns(stage, settings.conductivity)
+            self.basis = stage.lattice.band_limited_on(probe.grid.axis)
+            self._project = self.basis.projector(team.device.xp)
+            self._regulariser = Regulariser(stage.lattice)
+            self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))
+        self._latest: _Evaluation | None = None
+
+    def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
+        coefficients = np.maximum(coefficients, self.unknowns.floor)
+        medium = self.unknowns.medium(coefficients, self.basis) if coefficients.any() else (None, None)
+        self._latest = None  # frees its sensitivities first
+        # Most trials are accepted, so the sensitivities are taken while the fields are at hand.
+        with self.team.clock.phase("waves"):
+            prediction = self.model.predict(*medium, None if last else self._project)
+        echo = self._real(prediction.echo)
+        objectives = {name: total / self.free_space[name] for name, total in self._totals(echo).items()}
+        point = Point(coefficients, objectives[self.settings.objective], objectives)
+        if not last:
+            self._latest = _Evaluation(point, echo, prediction.sensitivity)
+        return point
+
+    def step(self, point: Point) -> Step:
+        equations, world = self.linearise(point), self.team.world
+        lower = self.unknowns.floor - point.coefficients if self.stage.constrained else None
+        with self.team.clock.phase("solve"):
+            penalty = self._regulariser.about(point.coefficients, point.misfit) if world.is_root else None
+        return equations.solve(point, penalty, lower, self.settings.solver)
+
+    def linearise(self, point: Point) -> NormalEquations:
+        """The Gauss-Newton model of the normalised objective about `point`."""
+        if self._latest is None or self._latest.point is not point:
+            self.evaluate(point.coefficients)
+        latest, self._latest = self._latest, None
+        assert latest is not None
+        with self.team.clock.phase("jacobian"):
+            parts = self.team.device.map(lambda index: self._block(latest, index), range(len(latest.echo)))
+            gradient = np.sum([np.zeros(self.unknowns.size), *(slope for _, slope in parts)], axis=0)
+        return NormalEquations([block for block, _ in parts], gradient, self.team)
+
+    def _block(self, evaluation: _Evaluation, index: int) -> tuple[DeviceArray, np.ndarray]:
+        """One slow time's compressed Jacobian block (rows, unknowns) and its share of the gradient."""
+        device, name = self.team.device, self.settings.objective
+        linearised = self.misfits.by_name[name][index].linearise(evaluation.echo[index])
+        sensitivity, evaluation.sensitivity[index] = evaluation.sensitivity[index], None
+        scale = self.model.derivative_scale(index)[:, None] * self.misfits.alignment[index]
+        norm = np.sqrt(self.free_space[name])
+        columns = [
+            linearised.apply(
+                sensitivity.reshape(2, -1, sensitivity.shape[-1]), (factor * unit / norm).ravel(), device.xp
+            )
+            for factor, unit in zip(scale, self.unknowns.units, strict=False)
+        ]
+        block, slope = (device.xp.concatenate(part, axis=-1) for part in zip(*columns, strict=True))
+        return block, device.to_host(slope).astype(float) / norm
+
+    def _real(self, echo: np.ndarray) -> np.ndarray:
+        count, receivers, frequencies = echo.shape
+        return real_form((echo * self.misfits.alignment).reshape(count, receivers * frequencies))
+
+    def _totals(self, echo: np.ndarray) -> dict[str, float]:
+        """Each objective over all slow times, added in their order so that the ranks' number is no matter."""
+        mine = {
+            name: [misfit.value(one) for misfit, one in zip(misfits, echo, strict=True)]
+            for name, misfits in self.misfits.by_name.items()
+        }
+        with self.team.clock.phase("waiting"):
+            everyones = self.team.world.allgather(mine)
+        return {name: sum(value for part in everyones for value in part[name]) for name in mine}

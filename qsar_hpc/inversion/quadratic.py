@@ -1,0 +1,46 @@
+"""The Gauss-Newton step: minimise ½ xᵀHx + gᵀx, with x ≥ lower where there is a bound."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+RIDGE = 1e-6  # of the mean diagonal
+ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.1, 1.6, 300
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+def solve_dense(matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None) -> np.ndarray:
+    """The minimiser for H in the upper triangle of `matrix` (float32, Fortran order), which is overwritten.
+
+    With a bound it is ADMM on one factorisation, whose result varies smoothly with its input.
+    """
+    scale = float(matrix.diagonal().mean())
+    if lower is None:
+        return _factorise(matrix, RIDGE * scale)(-gradient)
+    penalty = ADMM_PENALTY * scale
+    solve = _factorise(matrix, penalty)
+    step, multiplier = np.maximum(0, lower), np.zeros_like(gradient)
+    for _ in range(ADMM_SWEEPS):
+        free = solve(penalty * (step - multiplier) - gradient)
+        relaxed = ADMM_RELAXATION * free + (1 - ADMM_RELAXATION) * step + multiplier
+        step = np.maximum(relaxed, lower)
+        multiplier = relaxed - step
+    return step
+
+
+def _factorise(matrix: np.ndarray, shift: float) -> Operator:
+    """x ↦ (H + shift)⁻¹x. The shift grows until rounding no longer makes the matrix indefinite."""
+    diagonal = np.diag_indices(len(matrix))
+    for _ in range(8):
+        shifted = matrix.copy(order="F")
+        shifted[diagonal] += shift
+        factor, failed = lapack.spotrf(shifted, overwrite_a=True, clean=False)
+        if not failed:
+            return lambda x: blas.strsv(factor, blas.strsv(factor, x.astype(np.float32), trans=1)).astype(
+                float
+            )
+        shift *= 10
+    raise linalg.LinAlgError("the normal matrix is not positive definite")

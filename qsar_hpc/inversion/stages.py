@@ -1,0 +1,163 @@
+"""The stages of an inversion, derived from the survey's band and noise. Central wavelength 1.
+
+A stage of scale s is the paper's method at s times the central frequency.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.errors import InputError
+from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.medium.basis import PLATEAU, Lattice
+from qsar_hpc.radar.recording import Recording
+from qsar_hpc.radar.survey import Survey
+from qsar_hpc.rom.even_data import Window
+from qsar_hpc.wave.probe import ramp
+
+# Frequencies are multiples of the stage's scale, and times are its periods.
+BOTTOM, TOP = 0.15, 1.5  # of the flat pulse
+RISE, FALL = 0.3, 0.5  # the widths of its edges
+INTERVAL = 1 / 4.4  # τ
+LEAD = 5.0  # of the window, before the first echo
+TAIL = 5.0  # after the last
+CROSSINGS = 3.0  # of the region, that the window leaves time for
+
+SCALE_RATIO = 1.6  # at most, from one stage to the next
+FIRST_RADIUS = 0.6  # of the region, in the first stage's wavelengths
+LATTICE_EXPONENT = -0.4  # early lattices are finer than their wavelength alone would ask
+TIGHT_STAGES = 2  # hold the bound exactly in these
+SLACK = 0.1  # later, in the coefficients: positive Gaussians alone cannot draw a sharp edge
+FLAT_BOOST = 0.1  # a flat pulse has nothing outside its band, and a smaller η would amplify leakage
+GAUSSIAN_FLOOR = 1e-4  # f² below which the Gaussian pulse is cut
+STAGE_ITERATIONS, SINGLE_ITERATIONS = 6, 20
+STAGE_PROGRESS, SINGLE_PROGRESS = 0.15, 0.002  # a smaller fall of the objective ends the stage
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One run of Gauss-Newton.
+
+    low, high: the band. edges: the widths of its rise and fall.
+    half_duration: Tb of the Gaussian pulse; None for a flat one.
+    floor: the lowest coefficient of permittivity. constrained: whether the step itself respects it.
+    """
+
+    scale: float
+    low: float
+    high: float
+    edges: tuple[float, float]
+    half_duration: float | None
+    lattice: Lattice
+    floor: float
+    constrained: bool
+    iterations: int
+    least_progress: float
+
+    def power(self, frequency: np.ndarray) -> np.ndarray:
+        """The pulse's power spectrum f²."""
+        flat = ramp((frequency - self.low) / self.edges[0]) * ramp((self.high - frequency) / self.edges[1])
+        if self.half_duration is None:
+            return flat
+        return flat * np.exp(-((2 * np.pi * (frequency - 1) * self.half_duration / 3) ** 2))
+
+    @property
+    def lead(self) -> float:
+        """How long before the first echo the window opens."""
+        return max(LEAD / self.scale, 2.5 * (self.half_duration or 0))
+
+    def window(self, depth: float) -> Window:
+        """A window that holds the whole echo of an antenna `depth` deep."""
+        length = self.lead * (1 + TAIL / LEAD) + CROSSINGS * 2 * self.lattice.radius + 2 * depth
+        interval = min(INTERVAL / self.scale, 0.45 / self.high)
+        return Window(interval, math.ceil(length / interval / 2) + 1, self.power, self.high)
+
+
+def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tuple[Stage, ...]:
+    """The stages for a survey. Raises `InputError` if its echoes cannot be inverted."""
+    _require_usable(survey, recording)
+    radius = survey.region.radius / survey.pulse.wavelength
+    low, high = recording.band
+    tight = (settings.min_permittivity - 1) / PLATEAU
+    loose = tight - SLACK * min(settings.min_permittivity, 1)
+
+    def lattice(scale: float) -> Lattice:
+        return Lattice(radius, min(settings.spacing * scale**LATTICE_EXPONENT, radius / 4))
+
+    if settings.schedule == "single":
+        half_duration = survey.pulse.half_duration * survey.pulse.centre_frequency
+        reach = math.sqrt(-math.log(GAUSSIAN_FLOOR)) * 3 / (2 * np.pi * half_duration)
+        low, high = max(low, 1 - reach, BOTTOM / 2), min(high, 1 + reach)
+        edge, iterations = (high - low) / 10, settings.iterations or SINGLE_ITERATIONS
+        return (
+            Stage(
+                1.0,
+                low,
+                high,
+                (edge, edge),
+                half_duration,
+                lattice(1),
+                loose,
+                False,
+                iterations,
+                SINGLE_PROGRESS,
+            ),
+        )
+
+    stages = []
+    for number, scale in enumerate(_scales(recording, radius)):
+        bottom, top = max(low, BOTTOM * scale), min(high, TOP * scale)
+        squeeze = min(1, (top - bottom) / (RISE + FALL) / scale)
+        edges = RISE * scale * squeeze, FALL * scale * squeeze
+        floor, iterations = tight if number < TIGHT_STAGES else loose, settings.iterations or STAGE_ITERATIONS
+        stages.append(
+            Stage(scale, bottom, top, edges, None, lattice(scale), floor, True, iterations, STAGE_PROGRESS)
+        )
+    return tuple(stages)
+
+
+def _scales(recording: Recording, radius: float) -> list[float]:
+    low, high = recording.band
+    last = min(1.0, high / (TOP if recording.discrete else 1.2))
+    lowest = 1.01 * low / TOP if recording.discrete else low / (TOP - RISE - FALL - 0.1)
+    first = min(max(lowest, FIRST_RADIUS / radius), last)
+    count = math.ceil(math.log(last / first) / math.log(SCALE_RATIO) - 1e-6) + 1
+    scales = np.geomspace(first, last, count).tolist()
+    # The bound needs its tight stages, and the edges a loose one, however narrow the band.
+    return [scales[0]] * (TIGHT_STAGES + 1 - count) + scales
+
+
+def _require_usable(survey: Survey, recording: Recording) -> None:
+    pulse, hertz = survey.pulse, survey.pulse.centre_frequency
+    frequency = recording.frequency
+    if not recording.echo.any():
+        raise InputError("the echo is zero throughout; was a scan subtracted from itself?")
+    low, high = recording.band
+    if pulse.spectrum(np.clip(hertz, low * hertz, high * hertz)) < 0.5 or (
+        low > 1.2 and not recording.discrete
+    ):
+        raise InputError(
+            f"the echo's usable band, {low * hertz:.4g} to {high * hertz:.4g} Hz, misses the pulse about "
+            f"pulse/centre_frequency = {hertz:.4g} Hz. Check that both are in Hz, and put the central "
+            "frequency inside the band"
+        )
+    if recording.discrete:
+        return
+    used = (frequency[1:] > low) & (frequency[:-1] < TOP)
+    # The median lets a few frequencies be missing.
+    step = float(np.median(np.diff(frequency)[used])) if used.any() else np.inf
+    if step * recording.length > 1:
+        needed = hertz / recording.length
+        if hasattr(survey.echo, "time"):
+            raise InputError(
+                f"echo/time spans too little for the region, whose echo alone lasts {1 / needed:.4g} s; "
+                "record for longer, or shrink region/radius"
+            )
+        raise InputError(
+            f"the step of echo/frequency, {step * hertz:.4g} Hz, is too coarse for the region, whose echoes "
+            f"would overlap. Sweep in steps under {needed:.4g} Hz, shrink region/radius, or mark the "
+            "frequencies as discrete"
+        )
+    if np.count_nonzero(used) < 4:
+        raise InputError("echo/frequency has too few frequencies to be a sweep; mark them as discrete")

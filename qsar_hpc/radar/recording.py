@@ -1,0 +1,120 @@
+"""A survey's echoes in solver units: their noise, their usable band, and their values between samples.
+
+Once the round trip to the region's near edge is taken out, an echo is short, and so its spectrum is smooth.
+That one fact gives both the interpolation and the noise, which is whatever no short echo could explain.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from qsar_hpc.radar.survey import Survey
+from qsar_hpc.radar.units import Units
+
+NOISE_BLOCK = 32  # frequencies to each estimate of the noise
+LOWEST_SIGNAL_TO_NOISE = 2.0  # in power, for a frequency to count as measured
+MEMORY = 1e-3  # prior power of the echo at the end of a window, relative to its start
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Echoes, with the central wavelength and the speed of light as 1, and exp(−iωt).
+
+    frequency: (K,), rising.
+    echo: (S, R, K), with R = 1 if monostatic.
+    earliest: (S, R), when an echo of the region can first arrive.
+    length: how long a single scattering in the region can last.
+    discrete: nothing is implied between the frequencies.
+    """
+
+    frequency: np.ndarray
+    echo: np.ndarray
+    earliest: np.ndarray
+    length: float
+    discrete: bool
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Recording":
+        units, sweep = Units(survey.pulse.centre_frequency, survey.region.centre), survey.sweep
+        radius = survey.region.radius / units.wavelength
+        outward = np.linalg.norm(units.position(survey.antenna.positions), axis=-1).min(axis=1, keepdims=True)
+        back = (
+            outward if survey.receivers is None else np.linalg.norm(units.position(survey.receivers), axis=-1)
+        )
+        positive = sweep.frequency > 0
+        echo = units.echo(sweep.spectrum).reshape(*back.shape, -1)[..., positive]
+        earliest = outward + back - 2 * radius
+        return cls(sweep.frequency[positive] / units.frequency, echo, earliest, 4 * radius, sweep.discrete)
+
+    @cached_property
+    def aligned(self) -> np.ndarray:
+        """The echoes timed from their earliest arrival."""
+        return self.echo * np.exp(-2j * np.pi * self.earliest[..., None] * self.frequency)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """Mean |echo|² at each frequency, noise included."""
+        return np.mean(np.abs(self.echo) ** 2, axis=(0, 1))
+
+    @cached_property
+    def noise(self) -> np.ndarray | None:
+        """The noise's mean |echo|² at each frequency; None where the sweep is too short to tell.
+
+        It is the power in the quietest quarter of the times that the sweep resolves, so ringing that
+        outlasts them makes it an upper bound.
+        """
+        count = len(self.frequency)
+        if self.discrete or count < NOISE_BLOCK // 2:
+            return None
+        size = min(count, NOISE_BLOCK)
+        centres, levels = [], []
+        for first in np.unique(np.linspace(0, count - size, min(2 * count // size, 48)).astype(int)):
+            frequency = self.frequency[first : first + size]
+            period = (size - 1) / (frequency[-1] - frequency[0])
+            time = np.linspace(-0.04, 0.66, 3 * size) * period
+            if self.length > 0.55 * period:  # the echo may fill the period; leave it what is certain
+                time = np.linspace(0, min(1.05 * self.length, 0.85 * period), 3 * size)
+            waves = linalg.svd(np.exp(2j * np.pi * np.outer(frequency, time)))[0]
+            quiet = waves[:, -max(2, int(size * (0.85 - np.ptp(time) / period))) :]
+            centres.append(frequency.mean())
+            levels.append(np.mean(np.abs(self.aligned[..., first : first + size] @ quiet.conj()) ** 2))
+        return np.exp(np.interp(self.frequency, centres, np.log(np.maximum(levels, 1e-300))))
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """The lowest and highest frequency at which the echo stands above the noise."""
+        clear = np.ones(len(self.frequency), bool)
+        if self.noise is not None:
+            # Three in a row, so that one lucky sample does not widen the band.
+            above = self.power > (1 + LOWEST_SIGNAL_TO_NOISE) * self.noise
+            runs = np.convolve(above, np.ones(3), "same") == 3
+            if runs.any():
+                clear = np.convolve(runs, np.ones(3), "same") > 0
+        return float(self.frequency[clear][0]), float(self.frequency[clear][-1])
+
+    def at(self, frequency: np.ndarray, duration: float) -> np.ndarray:
+        """The echoes (S, R, len(frequency)) inside the measured band, taken to last about `duration`.
+
+        A least-squares fit of an impulse response that is likely over `length` and fades after it. Where the
+        sweep's step makes times ambiguous, the likelier one gets the energy.
+        """
+        margin = 0.1 * (frequency[-1] - frequency[0])
+        near = (self.frequency >= frequency[0] - margin) & (self.frequency <= frequency[-1] + margin)
+        near = np.convolve(near, np.ones(9), "full")[4:-4] > 0
+        known = self.frequency[near]
+        step = 1 / (1.3 * (known[-1] - known[0]))
+        time = np.arange(-0.15 * duration, 1.3 * duration, step)
+        fading = np.maximum(time - self.length, -8 * time).clip(0) / np.clip(
+            duration - self.length, self.length / 2, 1.5 * self.length
+        )
+        amplitude = MEMORY ** (fading / 2)
+        basis = np.exp(2j * np.pi * np.outer(known, time)) * amplitude
+        normal = basis.conj().T @ basis
+        normal[np.diag_indices_from(normal)] += 1e-6 * len(known)
+        response = linalg.solve(normal, basis.conj().T, assume_a="pos")
+        weights = (np.exp(2j * np.pi * np.outer(frequency, time)) * amplitude) @ response
+        return (self.aligned[..., near] @ weights.T) * np.exp(
+            2j * np.pi * self.earliest[..., None] * frequency
+        )
