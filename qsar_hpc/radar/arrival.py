@@ -81,8 +81,8 @@ def arrival_warnings(survey: Survey) -> list[str]:
         rings_early = given.early > max(10 * other.early + FAINTEST, 2 * given.adrift)
         if given.on_time < LITTLE or rings_early:
             return [
-                "echoes arrive before they could, but on time if conjugated: the sweeps probably have time as "
-                "exp(-iwt). Convert them with --conjugate, or without it if it was given"
+                "echoes arrive before they could, but on time if conjugated: the sweeps probably have time "
+                "as exp(-iwt). Convert them with --conjugate, or without it if it was given"
             ]
     causes = "the positions and the region, the background (--background) and any cable delay (--delay)"
     causes += ", then the time convention (--conjugate) and that the frequency step is fine enough" * swept
