@@ -44,6 +44,16 @@ def raise_to(values: np.ndarray, floor: float) -> np.ndarray:
     return floor + np.maximum(surplus, 0)
 
 
+def sharpen(values: np.ndarray, half_way: float) -> np.ndarray:
+    """Hold back the skirts of `values` ≥ 0, so that at most `half_way` is left at half height.
+
+    The filter's skirt is a few per cent of a good conductor, yet enough to stop a wave a cell too early.
+    """
+    peak = ndimage.maximum_filter(values, 2 * REACH + 1)
+    skirt = values < 0.8 * peak
+    return np.minimum(values, np.divide(half_way * values, peak - values, out=values.copy(), where=skirt))
+
+
 def _sum_over(values: np.ndarray, width: int) -> np.ndarray:
     for axis in (0, 1):
         values = ndimage.correlate1d(values, np.ones(width), axis, mode="constant")

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsar_hpc.medium.raster import SUPERSAMPLING, fine_axis, low_pass, raise_to
+from qsar_hpc.medium.raster import SUPERSAMPLING, fine_axis, low_pass, raise_to, sharpen
 from qsar_hpc.medium.shapes import Pixels, Point, Shape
 from qsar_hpc.radar.units import IMPEDANCE
 
 LOWEST_PERMITTIVITY = 0.3  # that the filter's undershoot may reach; the time step follows it
 OPAQUE = 30.0  # σ Z₀ × depth past which next to nothing gets through, and a conductor counts as metal
+EDGE_LOSS = 5.0  # σ Z₀ × cell, at the most, of a node on a conductor's outline
 METAL_MARGIN = 0.25  # cells. A wave turns near the outermost metal node, which lies inside the outline
 ROWS_AT_ONCE = 256
 
@@ -57,6 +58,11 @@ class Scene:
         """The greatest permittivity, free space's included."""
         return max([1.0, *(float(np.max(body.permittivity)) for body in self.bodies)])
 
+    @property
+    def highest_conductivity(self) -> float:
+        """S/m."""
+        return max([0.0, *(float(np.max(body.conductivity)) for body in self.bodies)])
+
     def sample(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The permittivity and the conductivity (ny, nx) at the nodes of the axes `x` and `y`."""
         maps = np.ones((len(y), len(x))), np.zeros((len(y), len(x)))
@@ -81,7 +87,8 @@ class Scene:
             for first in range(0, len(fine_y), ROWS_AT_ONCE):
                 rows = fine_y[first : first + ROWS_AT_ONCE]
                 contrast += low_pass(y, rows) @ (self._draw(fine_x, rows, bounds, cell) @ along_x)
-        conductivity = np.maximum(raise_to(contrast[1], 0.0), self._metal(x, y, cell))
+        lossy = sharpen(raise_to(contrast[1], 0.0), EDGE_LOSS / (IMPEDANCE * cell))
+        conductivity = np.maximum(lossy, self._metal(x, y, cell))
         return raise_to(1 + contrast[0], LOWEST_PERMITTIVITY), conductivity
 
     def _draw(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray, cell: float) -> np.ndarray:

@@ -55,38 +55,34 @@ def noise_field(
 
 def add_noise(
     received: np.ndarray,
-    field: np.ndarray,
     points: np.ndarray,
     weights: np.ndarray | None,
     drive: Drive,
     pulse: Pulse,
     noise: Noise,
     echo_length: float,
-) -> tuple[np.ndarray, SignalToNoise]:
-    """The record's spectrum `received` (S, F) or (S, N, F) with noise, and the ratios that it then has.
+) -> tuple[np.ndarray, float]:
+    """The record's spectrum `received` (S, F) or (S, N, F) with noise, and the noise's `rms` at one point.
 
-    field: (S, N, K), the echo per ampere at `points` (S, N, 2), at the frequencies sent.
+    points: (S, N, 2) m, where the field is heard.
     weights: (S, N), which combine the points into one channel; None where each is a channel.
     echo_length: s. Traces are silent for most of the round trip, and count their noise for this long only.
     """
     random = np.random.default_rng(noise.seed)
-    added = np.empty_like(received)
-    field_energy = noise_energy = 0.0
+    added, at_points = np.empty_like(received), np.empty(len(points))
     for slow_time, positions in enumerate(points):
         draw = noise_field(positions, drive.frequency, pulse, random)
         added[slow_time] = draw if weights is None else weights[slow_time] @ draw
-        support = 1.0 if weights is None else weights[slow_time, :, None]
-        field_energy += _energy(support * field[slow_time] * drive.current[drive.sent])
-        noise_energy += _energy(support * draw)
-    counted = 1.0 if drive.time is None else echo_length / (drive.time[-1] - drive.time[0])
+        at_points[slow_time] = rms(draw)
+    counted = 1.0 if drive.time is None else np.sqrt(echo_length / (drive.time[-1] - drive.time[0]))
     gain = drive.compression(pulse)
-    data_energy, added_energy = _energy(gain * received), counted * _energy(gain * added)
-    if not (data_energy and added_energy):
+    data_rms, added_rms = rms(gain * received), counted * rms(gain * added)
+    if not (data_rms and added_rms):
         raise InputError("there is no echo within the pulse's band, so snr sets no noise level; leave it out")
-    level = np.sqrt(data_energy / added_energy) / noise.snr
-    at_antenna = float(np.sqrt(field_energy / (counted * noise_energy)) / level)
-    return received + level * added, SignalToNoise(at_antenna, noise.snr)
+    level = data_rms / added_rms / noise.snr
+    return received + level * added, float(level * counted * rms(at_points))
 
 
-def _energy(values: np.ndarray) -> float:
-    return float(np.sum(np.abs(values) ** 2))
+def rms(values: np.ndarray) -> float:
+    """The root of the mean of |values|²."""
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))

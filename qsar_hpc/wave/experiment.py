@@ -11,15 +11,16 @@ from qsar_hpc.medium.scene import Scene
 from qsar_hpc.parallel.world import World
 from qsar_hpc.radar.array import PhasedArray
 from qsar_hpc.radar.drive import Drive, Signal, Steps
-from qsar_hpc.radar.noise import Noise, SignalToNoise, add_noise
+from qsar_hpc.radar.noise import Noise, SignalToNoise, add_noise, rms
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Region, Survey, Truth
-from qsar_hpc.radar.units import LIGHT_SPEED
+from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
 
 SCHEMES = ("default", "paper")
 REGION_RADII = (0.02, 100.0)  # central wavelengths
 TRUTH_POINTS = 40  # per central wavelength
 MOST_TRUTH_POINTS = 2001  # along an axis
+SAMPLED_ELEMENTS = 4  # at each slow time, for the signal-to-noise ratio at an array
 BYTES_PER_VALUE = 80  # of the record: complex, with its copies on the way to the file
 
 
@@ -96,37 +97,45 @@ class Experiment:
 
 def simulate(experiment: Experiment, world: World | None = None, backend: str = "auto") -> Survey:
     """The survey that `experiment` would record, with its truth. Collective: every rank gets the same."""
-    return simulate_with_ratios(experiment, world, backend)[0]
+    return _simulate(experiment, world or World(), backend, with_ratios=False)[0]
 
 
 def simulate_with_ratios(
     experiment: Experiment, world: World | None = None, backend: str = "auto"
 ) -> tuple[Survey, SignalToNoise | None]:
-    """`simulate`, and the signal-to-noise ratios where the experiment has noise."""
-    world = world or World()
+    """`simulate`, and the signal-to-noise ratios where there is noise. An array costs a second simulation."""
+    return _simulate(experiment, world or World(), backend, with_ratios=True)
+
+
+def _simulate(
+    experiment: Experiment, world: World, backend: str, with_ratios: bool
+) -> tuple[Survey, SignalToNoise | None]:
+    antenna, pulse, receivers = experiment.antenna, experiment.pulse, experiment.receivers
     if experiment.scheme == "paper":
         drive, spectrum = _by_the_papers_scheme(experiment, world)
     else:
         drive = world.together(lambda: _drive(experiment, (0.0, np.inf)))
-        spectrum = _by_the_default_scheme(experiment, drive, experiment.receivers, world, backend)
+        spectrum = _by_the_default_scheme(experiment, drive, receivers, world, backend)
     received, ratios = drive.received(spectrum), None
     if noise := experiment.noise:
-        points, weights, field = experiment.listening_points, None, spectrum
-        if experiment.receivers is None:
-            weights = experiment.antenna.weights
-            if experiment.array is None:
-                field = spectrum[:, None]
-            else:  # only the ratio at the antenna needs each element's own field
-                field = _by_the_default_scheme(experiment, drive, points, world, backend)
-        received, ratios = world.on_root(
-            lambda: add_noise(
-                received, field, points, weights, drive, experiment.pulse, noise, experiment.echo_length
-            )
+        points, weights = experiment.listening_points, antenna.weights if receivers is None else None
+        received, noise_rms = world.on_root(
+            lambda: add_noise(received, points, weights, drive, pulse, noise, experiment.echo_length)
         )
-    echo, truth = drive.echo(received), experiment.truth()
+        if with_ratios:
+            if experiment.array and receivers is None:
+                spectrum = _by_the_default_scheme(experiment, drive, _some_elements(antenna), world, backend)
+            ratios = SignalToNoise(rms(drive.received(spectrum)) / noise_rms, noise.snr)
     return Survey(
-        experiment.antenna, experiment.pulse, experiment.region, echo, experiment.receivers, truth
+        antenna, pulse, experiment.region, drive.echo(received), receivers, experiment.truth()
     ), ratios
+
+
+def _some_elements(antenna: Antenna) -> np.ndarray:
+    """A few elements' positions at each slow time, spread over the array as its power is."""
+    power = np.cumsum(np.abs(antenna.weights[0]) ** 2)
+    quantiles = (np.arange(SAMPLED_ELEMENTS) + 0.5) / SAMPLED_ELEMENTS
+    return antenna.positions[:, np.searchsorted(power, quantiles * power[-1])]
 
 
 def _drive(experiment: Experiment, limits: tuple[float, float]) -> Drive:
@@ -138,11 +147,7 @@ def _drive(experiment: Experiment, limits: tuple[float, float]) -> Drive:
         experiment.pulse, (out + back) / LIGHT_SPEED, experiment.echo_length, limits
     )
     slow_times, points = experiment.listening_points.shape[:2]
-    values = (
-        slow_times
-        * len(drive.frequency)
-        * (points if experiment.noise or experiment.receivers is not None else 1)
-    )
+    values = slow_times * len(drive.frequency) * (points if experiment.receivers is not None else 1)
     if BYTES_PER_VALUE * values > psutil.virtual_memory().available:
         raise InputError(
             f"the echo would hold {values:.2g} values, too many for the free memory; "
@@ -164,10 +169,16 @@ def _by_the_default_scheme(
         experiment.scene.rasterise,
         experiment.scene.densest,
         receivers=receivers,
-        resolution=chosen or RESOLUTION,
+        resolution=chosen or RESOLUTION * _refinement(experiment),
         world=world,
         backend=backend,
     )
+
+
+def _refinement(experiment: Experiment) -> float:
+    """A conductor's edge cannot be band-limited, and its skin is thin, so its grid is up to twice as fine."""
+    loss = experiment.scene.highest_conductivity * IMPEDANCE * experiment.pulse.wavelength / (2 * np.pi)
+    return min(2.0, float(np.sqrt(1 + loss / experiment.scene.densest)))
 
 
 def _by_the_papers_scheme(experiment: Experiment, world: World) -> tuple[Drive, np.ndarray]:
