@@ -1,1 +1,68 @@
-"""Quantitative synthetic aperture radar."""
+"""Quantitative synthetic aperture radar: maps of permittivity from the echoes of one moving antenna.
+
+    survey = qsar_hpc.load_survey("pass.h5")
+    result = qsar_hpc.reconstruct(survey, qsar_hpc.Settings(iterations=20))
+    result.permittivity, result.x, result.y
+
+The names here are the public interface. They load on first use, so that commands start quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qsar_hpc.errors import InputError, QsarError
+from qsar_hpc.version import __version__
+
+if TYPE_CHECKING:
+    from qsar_hpc.files.result import load_result, save_result
+    from qsar_hpc.files.survey import load_survey, save_survey
+    from qsar_hpc.inversion.driver import Progress
+    from qsar_hpc.inversion.reconstruct import reconstruct
+    from qsar_hpc.inversion.result import Result
+    from qsar_hpc.inversion.settings import Settings
+    from qsar_hpc.radar.echo import Sweep, Traces
+    from qsar_hpc.radar.pulse import Pulse
+    from qsar_hpc.radar.survey import Antenna, Region, Survey
+
+__all__ = [
+    "Antenna",
+    "InputError",
+    "Progress",
+    "Pulse",
+    "QsarError",
+    "Region",
+    "Result",
+    "Settings",
+    "Survey",
+    "Sweep",
+    "Traces",
+    "__version__",
+    "load_result",
+    "load_survey",
+    "reconstruct",
+    "save_result",
+    "save_survey",
+]
+
+_HOMES = {
+    "files.result": ("load_result", "save_result"),
+    "files.survey": ("load_survey", "save_survey"),
+    "inversion.driver": ("Progress",),
+    "inversion.reconstruct": ("reconstruct",),
+    "inversion.result": ("Result",),
+    "inversion.settings": ("Settings",),
+    "radar.echo": ("Sweep", "Traces"),
+    "radar.pulse": ("Pulse",),
+    "radar.survey": ("Antenna", "Region", "Survey"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -50,9 +50,10 @@ class Scan:
         return float(min(self.sources.nearest.min(), receiver))
 
 
-def densest_carried(carried: float, permittivity: np.ndarray) -> float:
-    """The permittivity that a grid should carry for this map, if it now carries `carried`."""
-    peak = float(permittivity.max())
+def densest_carried(carried: float, stage: Stage, coefficients: np.ndarray) -> float:
+    """The permittivity that a grid should carry for this iterate, if it now carries `carried`."""
+    lattice = stage.lattice
+    peak = 1 + float(lattice.on(lattice.columns).synthesise(coefficients[: lattice.size]).max())
     return carried if peak <= carried * 1.1 else max(carried, min(HEADROOM * peak, DENSEST_LIMIT))
 
 

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qsar_hpc.inversion.budget import require_memory, stage_size
+from qsar_hpc.inversion.diagnostics import detectable_change, map_warnings, measure_fit, survey_warnings
 from qsar_hpc.inversion.discretisation import FIRST_DENSEST, Scan, densest_carried
 from qsar_hpc.inversion.gauss_newton import Point, next_iterate
 from qsar_hpc.inversion.history import StageHistory
-from qsar_hpc.inversion.normal_equations import Team
 from qsar_hpc.inversion.problem import StageProblem
+from qsar_hpc.inversion.result import Result, physical_maps, software_versions
+from qsar_hpc.inversion.sar import matched_filter
 from qsar_hpc.inversion.settings import Settings
 from qsar_hpc.inversion.stages import Stage, plan_stages
 from qsar_hpc.inversion.unknowns import Unknowns
+from qsar_hpc.parallel.team import Team
 from qsar_hpc.radar.survey import Survey
 
 CONVERGED, EXHAUSTED, STALLED = "converged", "reached the most iterations", "no step lowered the objective"
@@ -34,20 +38,29 @@ class Progress:
 
 
 class Inversion:
-    """Runs the same on every rank. Given a `history`, it goes on from where that ends."""
+    """Runs the same on every rank; every method is collective."""
 
-    def __init__(
-        self, survey: Survey, settings: Settings, team: Team, history: list[StageHistory] | None = None
-    ) -> None:
+    def __init__(self, survey: Survey, settings: Settings, team: Team) -> None:
         self.survey, self.team, self.scan = survey, team, Scan.of(survey)
         self.settings = settings if self.scan.has_even_data else replace(settings, objective="fwi")
         self.stages = plan_stages(survey, self.scan.recording, settings)
-        self.history = history or []
-        self._earlier_seconds = self.history[-1].seconds[-1] if self.history else 0.0
+        self.sizes = [stage_size(self.scan, stage, settings, team) for stage in self.stages]
+        self.warnings = survey_warnings(survey, self.scan, self.stages, settings)
+        self.history: list[StageHistory] = []
+        self._earlier_seconds = 0.0
         self._current: tuple[StageProblem, Point] | None = None
+
+    def resume(self, history: list[StageHistory]) -> None:
+        """Go on from where `history` ends."""
+        self.history, self._earlier_seconds = history, history[-1].seconds[-1]
+
+    @property
+    def finished(self) -> bool:
+        return len(self.history) == len(self.stages) and bool(self.history[-1].outcome)
 
     def iterate(self) -> Iterator[Progress]:
         """Yield after each iteration, and when a stage ends without one; `history` is then up to date."""
+        require_memory(self.sizes, self.team)
         for number, stage in enumerate(self.stages):
             if number == len(self.history):
                 self._begin(stage)
@@ -57,21 +70,49 @@ class Inversion:
                 misfit = record.objectives[self.settings.objective][-1]
                 yield Progress(number + 1, len(self.stages), record.iterations, misfit, self._fraction())
 
+    def result(self, interruption: str = "") -> Result:
+        """The latest iterate, with its diagnostics. `interruption` says why, if it is not the last."""
+        problem, point = self.current()
+        survey, record, clock = self.survey, self.history[-1], self.team.clock
+        with clock.phase("diagnostics"):
+            maps = physical_maps(survey, problem.unknowns, point.coefficients)
+            constraint = detectable_change(survey, problem, point)
+            fit = measure_fit(self.scan, problem, point)
+            reflectivity = matched_filter(survey, self.scan, self.team.world)
+        warnings = [*self.warnings, *map_warnings(fit, maps["permittivity"])]
+        if not self.finished:
+            warnings.append(f"the run stopped early, in stage {len(self.history)} of {len(self.stages)}")
+        return Result(
+            **maps,
+            survey=survey,
+            settings=replace(self.settings, backend=self.team.device.name),
+            stop_reason=record.outcome if self.finished else interruption,
+            reflectivity=reflectivity,
+            detectable_change=constraint,
+            fit=fit,
+            warnings=tuple(warnings),
+            stages=self.history,
+            timings={**clock.seconds, "total": self._seconds()},
+            versions={**software_versions(), "ranks": str(self.team.world.size)},
+        )
+
     def current(self) -> tuple[StageProblem, Point]:
         """The latest stage's problem, on a grid that carries the latest iterate, and that iterate."""
         stage, record = self.stages[len(self.history) - 1], self.history[-1]
-        permittivity = 1 + stage.lattice.on(stage.lattice.rows).synthesise(
-            record.coefficients[-1][: stage.lattice.size]
-        )
-        densest = densest_carried(record.densest, permittivity)
+        densest = densest_carried(record.densest, stage, record.coefficients[-1])
         if self._current is None or densest != record.densest:
-            self._current, record.densest = None, densest  # frees the old grid first
-            problem = StageProblem(self.scan, stage, densest, self.settings, self.team)
-            self._current = problem, problem.evaluate(record.coefficients[-1])
+            record.densest = densest
+            return self._set_up(stage, densest, record.coefficients[-1])
+        return self._current
+
+    def _set_up(self, stage: Stage, densest: float, coefficients: np.ndarray) -> tuple[StageProblem, Point]:
+        self._current = None  # frees the old grid first
+        problem = StageProblem(self.scan, stage, densest, self.settings, self.team)
+        self._current = problem, problem.evaluate(coefficients)
         return self._current
 
     def _begin(self, stage: Stage) -> None:
-        unknowns, units = Unknowns(stage, self.settings.conductivity), self.scan.units
+        unknowns = Unknowns(stage, self.settings.conductivity)
         start = np.maximum(unknowns.floor, 0)
         if self.history:
             before = Unknowns(self.stages[len(self.history) - 1], self.settings.conductivity)
@@ -79,15 +120,10 @@ class Inversion:
                 start = self.team.world.on_root(
                     lambda: unknowns.fitted_to(before, self.history[-1].coefficients[-1])
                 )
-        band = stage.low * units.frequency, stage.high * units.frequency
-        record = StageHistory(stage.scale, band, stage.lattice.side * units.wavelength, FIRST_DENSEST)
-        record.coefficients.append(start)
-        self.history.append(record)
-        self._current = None
-        problem, point = self.current()
-        record.coefficients.clear()
-        record.boost = problem.misfits.boost
-        record.add(start, point.objectives, self._seconds())
+        densest = densest_carried(FIRST_DENSEST, stage, start)
+        problem, point = self._set_up(stage, densest, start)
+        self.history.append(StageHistory.of(stage, self.scan.units, densest, problem.misfits.boost))
+        self.history[-1].add(start, point.objectives, self._seconds())
 
     def _advance(self, stage: Stage, record: StageHistory) -> None:
         problem, point = self.current()

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qsar_hpc.inversion.stages import Stage
+from qsar_hpc.radar.units import Units
+
 
 @dataclass(eq=False)
 class StageHistory:
@@ -19,11 +22,17 @@ class StageHistory:
     band: tuple[float, float]
     lattice_side: float
     densest: float
-    boost: float = 0.0
+    boost: float
     coefficients: list[np.ndarray] = field(default_factory=list)
     objectives: dict[str, list[float]] = field(default_factory=dict)
     seconds: list[float] = field(default_factory=list)
     outcome: str = ""
+
+    @classmethod
+    def of(cls, stage: Stage, units: Units, densest: float, boost: float) -> "StageHistory":
+        """The empty history of `stage`."""
+        band = stage.low * units.frequency, stage.high * units.frequency
+        return cls(stage.scale, band, stage.lattice.side * units.wavelength, densest, boost)
 
     @property
     def iterations(self) -> int:

@@ -4,34 +4,20 @@ A small problem reduces AᵀA to rank 0, which factorises it. A large one leaves
 and rank 0 iterates on their products with a vector.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from qsar_hpc.inversion.gauss_newton import Point, Step
-from qsar_hpc.inversion.quadratic import solve_dense
+from qsar_hpc.inversion.quadratic import solve_dense, solve_iterative
 from qsar_hpc.inversion.regulariser import Penalty
-from qsar_hpc.parallel.clock import Clock
-from qsar_hpc.parallel.devices import Placement
-from qsar_hpc.parallel.world import World
+from qsar_hpc.parallel.team import Team
 from qsar_hpc.wave.cpu.device import thread_pools
-from qsar_hpc.wave.device import Device, DeviceArray
+from qsar_hpc.wave.device import DeviceArray
 
 LARGEST_DENSE = 4000  # unknowns
-
-
-@dataclass(frozen=True, eq=False)
-class Team:
-    """The ranks, this rank's device, and its clock."""
-
-    world: World
-    placement: Placement
-    clock: Clock
-
-    @property
-    def device(self) -> Device:
-        return self.placement.device
 
 
 def is_dense(solver: str, unknowns: int) -> bool:
@@ -49,30 +35,51 @@ class NormalEquations:
 
     def solve(self, point: Point, penalty: Penalty | None, lower: np.ndarray | None, solver: str) -> Step:
         """The step from `point`, at least `lower`, on every rank. Rank 0 alone has the `penalty`."""
-        world, clock = self.team.world, self.team.clock
+        world, clock, dense = self.team.world, self.team.clock, is_dense(solver, len(self.gradient))
         with clock.phase("jacobian"):
-            matrix = self.team.device.gram(self.blocks, len(self.gradient))
+            curvature = self.team.device.gram(self.blocks, len(self.gradient)) if dense else self.diagonal()
         with clock.phase("waiting"):
             world.wait()
         with clock.phase("reduction"):
             gradient = world.reduce(self.gradient.copy())
-            world.reduce(matrix)
-        step = None
+            world.reduce(curvature)
         with clock.phase("solve"):
-            if penalty:
-                alpha, smoothing = point.coefficients, point.misfit * penalty.matrix
+            if penalty is None:
+                while not dense and (vector := world.broadcast(None)) is not None:
+                    self._product(vector)
+                return world.broadcast(None)
+            smoothing = point.misfit * penalty.matrix
+            slope = gradient + smoothing @ point.coefficients
+            if dense:
                 upper = sparse.triu(smoothing, format="coo")
-                matrix[upper.row, upper.col] += upper.data
-                slope = gradient + smoothing @ alpha
+                curvature[upper.row, upper.col] += upper.data
                 with thread_pools().limit(limits=self.team.placement.spare_cores):
-                    direction = solve_dense(matrix, slope, lower)
-                bent = penalty.matrix @ direction
-                along = np.polynomial.Polynomial([1, 2 * alpha @ bent, direction @ bent])
-                step = Step(direction, along, max(point.misfit + slope @ direction, 0))
-            return world.broadcast(step)
+                    direction = solve_dense(curvature, slope, lower)
+            else:
+                direction = solve_iterative(
+                    lambda vector: self._product(world.broadcast(vector)) + smoothing @ vector,
+                    curvature + smoothing.diagonal(),
+                    slope,
+                    lower,
+                )
+                world.broadcast(None)  # releases the others
+            bent = penalty.matrix @ direction
+            along = np.polynomial.Polynomial([1, 2 * point.coefficients @ bent, direction @ bent])
+            return world.broadcast(Step(direction, along, max(point.misfit + slope @ direction, 0)))
 
     def diagonal(self) -> np.ndarray:
-        """The diagonal of AᵀA, on rank 0."""
+        """This rank's share of the diagonal of AᵀA."""
+        return self._sum(lambda block: (block * block).sum(axis=0))
+
+    def _product(self, vector: np.ndarray) -> np.ndarray:
+        """AᵀA `vector`, on rank 0."""
+        on_device = self.team.device.xp.asarray(vector.astype(np.float32))
+        return self.team.world.reduce(self._sum(lambda block: (block @ on_device) @ block))
+
+    def _sum(self, term: Callable[[DeviceArray], DeviceArray]) -> np.ndarray:
+        """Σ `term` over this rank's blocks, added in double precision so that their order is no matter."""
         device = self.team.device
-        parts = device.map(lambda block: device.to_host((block * block).sum(axis=0)), self.blocks)
-        return self.team.world.reduce(np.sum([np.zeros(len(self.gradient)), *parts], axis=0))
+        total = device.xp.zeros(len(self.gradient), np.float64)
+        for part in device.map(term, self.blocks):
+            total += part
+        return device.to_host(total)

@@ -7,11 +7,12 @@ import numpy as np
 from qsar_hpc.inversion.discretisation import Scan, discretise
 from qsar_hpc.inversion.gauss_newton import Point, Step
 from qsar_hpc.inversion.misfits import build_misfits
-from qsar_hpc.inversion.normal_equations import NormalEquations, Team
+from qsar_hpc.inversion.normal_equations import NormalEquations
 from qsar_hpc.inversion.regulariser import Regulariser
 from qsar_hpc.inversion.settings import Settings
 from qsar_hpc.inversion.stages import Stage
 from qsar_hpc.inversion.unknowns import Unknowns
+from qsar_hpc.parallel.team import Team
 from qsar_hpc.rom.even_data import real_form
 from qsar_hpc.wave.device import DeviceArray
 from qsar_hpc.wave.model import EchoModel
@@ -32,29 +33,35 @@ class StageProblem:
     def __init__(self, scan: Scan, stage: Stage, densest: float, settings: Settings, team: Team) -> None:
         self.stage, self.settings, self.team = stage, settings, team
         with team.clock.phase("set-up"):
-            probe, frequency = discretise(scan, stage, densest)
+            self.probe, frequency = discretise(scan, stage, densest)
             share = team.world.share(len(scan.sources))
-            self.model = EchoModel(team.device, probe, frequency, scan.sources, scan.receivers, share)
+            self.model = EchoModel(team.device, self.probe, frequency, scan.sources, scan.receivers, share)
             self.misfits = build_misfits(scan, stage, frequency, settings, team.world)
             self.unknowns = Unknowns(stage, settings.conductivity)
-            self.basis = stage.lattice.band_limited_on(probe.grid.axis)
-            self._project = self.basis.projector(team.device.xp)
+            self.basis = stage.lattice.band_limited_on(self.probe.grid.axis)
+            self.project = self.basis.projector(team.device.xp)
             self._regulariser = Regulariser(stage.lattice)
             self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))
         self._latest: _Evaluation | None = None
 
     def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
         coefficients = np.maximum(coefficients, self.unknowns.floor)
-        medium = self.unknowns.medium(coefficients, self.basis) if coefficients.any() else (None, None)
+        permittivity, conductivity = self.unknowns.medium(coefficients, self.basis)
         self._latest = None  # frees its sensitivities first
         # Most trials are accepted, so the sensitivities are taken while the fields are at hand.
         with self.team.clock.phase("waves"):
-            prediction = self.model.predict(*medium, None if last else self._project)
+            prediction = self.model.predict(permittivity, conductivity, None if last else self.project)
         echo = self._real(prediction.echo)
         objectives = {name: total / self.free_space[name] for name, total in self._totals(echo).items()}
         point = Point(coefficients, objectives[self.settings.objective], objectives)
         if not last:
             self._latest = _Evaluation(point, echo, prediction.sensitivity)
+        return point
+
+    def free_space_from(self, sensitivity: list[DeviceArray]) -> Point:
+        """The point α = 0, ready for a step, from sensitivities that were computed before."""
+        point = Point(np.zeros(self.unknowns.size), 1.0, dict.fromkeys(self.free_space, 1.0))
+        self._latest = _Evaluation(point, self._real(np.zeros_like(self.misfits.alignment)), sensitivity)
         return point
 
     def step(self, point: Point) -> Step:

@@ -8,6 +8,8 @@ from scipy.linalg import blas, lapack
 
 RIDGE = 1e-6  # of the mean diagonal
 ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.1, 1.6, 300
+POWER_STEPS, PRODUCTS = 10, 150
+PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do not take wild steps
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -28,6 +30,29 @@ def solve_dense(matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | No
         relaxed = ADMM_RELAXATION * free + (1 - ADMM_RELAXATION) * step + multiplier
         step = np.maximum(relaxed, lower)
         multiplier = relaxed - step
+    return step
+
+
+def solve_iterative(
+    product: Operator, diagonal: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None
+) -> np.ndarray:
+    """The minimiser from products with H alone: accelerated projected gradients, preconditioned by Jacobi.
+
+    Unlike conjugate gradients, it keeps its momentum while the set of active bounds changes, and does not
+    amplify rounding. Stopping it early damps only the directions that the data hardly constrain.
+    """
+    diagonal = diagonal + PRECONDITIONER_FLOOR * diagonal.mean()
+    direction = np.random.default_rng(0).random(len(gradient)) - 0.25
+    for _ in range(POWER_STEPS):
+        image = product(direction) / diagonal
+        largest = np.sqrt((image @ (diagonal * image)) / (direction @ (diagonal * direction)))
+        direction = image / largest
+    rate = 1 / (1.1 * largest * diagonal)
+    step = ahead = np.zeros_like(gradient)
+    for sweep in range(PRODUCTS):
+        before, step = step, ahead - rate * (product(ahead) + gradient)
+        step = step if lower is None else np.maximum(step, lower)
+        ahead = step + sweep / (sweep + 3) * (step - before)
     return step
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.inversion.settings import Settings
 from qsar_hpc.medium.basis import PLATEAU, Lattice
+from qsar_hpc.radar.echo import Traces
 from qsar_hpc.radar.recording import Recording
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.rom.even_data import Window
@@ -76,7 +77,7 @@ class Stage:
 
 def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tuple[Stage, ...]:
     """The stages for a survey. Raises `InputError` if its echoes cannot be inverted."""
-    _require_usable(survey, recording)
+    require_usable(survey, recording)
     radius = survey.region.radius / survey.pulse.wavelength
     low, high = recording.band
     tight = (settings.min_permittivity - 1) / PLATEAU
@@ -88,7 +89,11 @@ def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tup
     if settings.schedule == "single":
         half_duration = survey.pulse.half_duration * survey.pulse.centre_frequency
         reach = math.sqrt(-math.log(GAUSSIAN_FLOOR)) * 3 / (2 * np.pi * half_duration)
-        low, high = max(low, 1 - reach, BOTTOM / 2), min(high, 1 + reach)
+        # The whole sweep, noisy or not, so that the stage depends on the geometry and the pulse alone.
+        low, high = (
+            max(recording.frequency[0], 1 - reach, BOTTOM / 2),
+            min(recording.frequency[-1], 1 + reach),
+        )
         edge, iterations = (high - low) / 10, settings.iterations or SINGLE_ITERATIONS
         return (
             Stage(
@@ -128,7 +133,8 @@ def _scales(recording: Recording, radius: float) -> list[float]:
     return [scales[0]] * (TIGHT_STAGES + 1 - count) + scales
 
 
-def _require_usable(survey: Survey, recording: Recording) -> None:
+def require_usable(survey: Survey, recording: Recording) -> None:
+    """Refuse echoes that hold nothing, miss the pulse, or are swept too coarsely for the region."""
     pulse, hertz = survey.pulse, survey.pulse.centre_frequency
     frequency = recording.frequency
     if not recording.echo.any():
@@ -149,7 +155,7 @@ def _require_usable(survey: Survey, recording: Recording) -> None:
     step = float(np.median(np.diff(frequency)[used])) if used.any() else np.inf
     if step * recording.length > 1:
         needed = hertz / recording.length
-        if hasattr(survey.echo, "time"):
+        if isinstance(survey.echo, Traces):
             raise InputError(
                 f"echo/time spans too little for the region, whose echo alone lasts {1 / needed:.4g} s; "
                 "record for longer, or shrink region/radius"

@@ -22,7 +22,7 @@ class Unknowns:
 
     @property
     def units(self) -> tuple[float, ...]:
-        """Of each map. Conductivity counts as the imaginary permittivity that it gives at the stage's scale."""
+        """Of each map. Conductivity counts as the imaginary permittivity that it gives in the stage."""
         return (1.0, 2 * np.pi * self.stage.scale) if self.lossy else (1.0,)
 
     @cached_property

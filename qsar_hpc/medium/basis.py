@@ -47,13 +47,13 @@ class Lattice:
     @cached_property
     def rows(self) -> np.ndarray:
         """The y of each row."""
-        count = int(self.radius / (ROW_PITCH * self.side))
+        count = int(self._reach / (ROW_PITCH * self.side))
         return ROW_PITCH * self.side * np.arange(-count, count + 1)
 
     @cached_property
     def columns(self) -> np.ndarray:
         """The x of each column, half a side apart: a row has a point in every other one."""
-        count = int(2 * self.radius / self.side)
+        count = int(2 * self._reach / self.side)
         return self.side / 2 * np.arange(-count, count + 1)
 
     @cached_property
@@ -61,7 +61,7 @@ class Lattice:
         """The row and the column of each point."""
         row, column = np.ogrid[: len(self.rows), : len(self.columns)]
         on_lattice = (row - len(self.rows) // 2 + column - len(self.columns) // 2) % 2 == 0
-        inside = np.hypot(self.rows[:, None], self.columns) <= self.radius * (1 + 1e-9)
+        inside = np.hypot(self.rows[:, None], self.columns) <= self._reach
         row_of, column_of = np.nonzero(on_lattice & inside)
         return row_of, column_of
 
@@ -94,6 +94,11 @@ class Lattice:
             return values * (np.abs(axis - centres[:, None]) < 6 * (spacing + self.sigma))
 
         return SampledBasis(self, axis, profiles(self.rows), profiles(self.columns))
+
+    @property
+    def _reach(self) -> float:
+        """The radius, and a hair more, so that a point on the edge counts whatever the units."""
+        return self.radius * (1 + 1e-9)
 
     def _profile(self, offset: np.ndarray) -> np.ndarray:
         exponent = 0.5 * (offset / self.sigma) ** 2

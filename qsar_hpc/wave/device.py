@@ -37,6 +37,9 @@ class Device(Protocol):
     def to_host(self, array: DeviceArray) -> np.ndarray:
         """`array` as a NumPy array, once the work on it has ended."""
 
+    def free_memory(self) -> int:
+        """Bytes that this rank may still use on the device."""
+
     def batch_size(self, bytes_each: int) -> int:
         """How many solves to run at once, when each needs `bytes_each` of working memory."""
 
@@ -53,4 +56,4 @@ class Device(Protocol):
         """
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
-        """Σ AᵀA over float32 `blocks` (rows, size), on the host in Fortran order; the upper triangle counts."""
+        """Σ AᵀA over float32 `blocks` (rows, size), on the host in Fortran order: its upper triangle."""

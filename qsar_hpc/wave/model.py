@@ -81,7 +81,9 @@ class EchoModel:
 
     def update(self, permittivity: np.ndarray | None, conductivity: np.ndarray | None) -> Update | None:
         """The solver's coefficients for a medium; None for free space."""
-        if permittivity is None:
+        if permittivity is None or (
+            (permittivity == 1).all() and (conductivity is None or not conductivity.any())
+        ):
             return None
         loss = None if conductivity is None else conductivity / self._loss_response.mean()
         return self.grid.update(permittivity, loss)

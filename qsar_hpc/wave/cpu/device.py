@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
+import psutil
 from scipy.linalg import blas
 from threadpoolctl import ThreadpoolController
 
@@ -31,6 +34,9 @@ class CpuDevice:
 
     def to_host(self, array: np.ndarray) -> np.ndarray:
         return array
+
+    def free_memory(self) -> int:
+        return host_memory()
 
     def batch_size(self, bytes_each: int) -> int:
         return 1
@@ -68,6 +74,20 @@ class CpuDevice:
                 if len(rows):
                     total = blas.ssyrk(1.0, rows.T, 1.0, total, overwrite_c=True)
         return total
+
+
+def host_memory() -> int:
+    """Bytes that this node, or the job's control group on it, has free."""
+    free = [int(psutil.virtual_memory().available)]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            own = Path("/sys/fs/cgroup", controller, group.lstrip("/"))
+            for directory in (own, *own.parents) if controller in ("", "memory") else ():
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    free.append(int((directory / name).read_text()))
+    return min(free)
 
 
 @cache

@@ -1,0 +1,84 @@
+"""The checkpoint: an inversion's history, and enough to tell whether it belongs to a run."""
+
+import os
+from contextlib import suppress
+from dataclasses import asdict
+
+import numpy as np
+
+from qsar_hpc.errors import InputError
+from qsar_hpc.files.atomic import new_hdf5
+from qsar_hpc.files.hdf5 import dataset, open_hdf5, require_format
+from qsar_hpc.files.result import read_run, write_run
+from qsar_hpc.inversion.history import StageHistory
+from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.radar.survey import Survey
+
+FORMAT = "qsar-checkpoint"
+VERSION = 1
+SKETCH_SIZE = 8
+TOLERANCE = 1e-4  # a simulated survey differs in its last digits between processors
+
+
+def sketch(survey: Survey) -> dict[str, np.ndarray]:
+    """A few numbers for each part of a survey that the inversion uses, which any real change would move."""
+    parts = {
+        "antenna/positions": survey.antenna.positions,
+        "antenna/weights": survey.antenna.weights,
+        "receiver/positions": np.zeros(1) if survey.receivers is None else survey.receivers,
+        "pulse": np.array([survey.pulse.centre_frequency, 1 / survey.pulse.half_duration]),
+        "region": np.array([*survey.region.centre, survey.region.radius]),
+        "echo/frequency": survey.sweep.frequency * (-1 if survey.sweep.discrete else 1),
+        "echo/spectrum": survey.sweep.spectrum,
+    }
+    sketches = {}
+    for name, values in parts.items():
+        square = np.arange(1, values.size + 1, dtype=float) ** 2
+        # Chirps: each weighs every value, and no two alike.
+        sketches[name] = np.array(
+            [np.exp(1j * np.sqrt(2 + k) * square) @ values.ravel() for k in range(SKETCH_SIZE)]
+        )
+    return sketches
+
+
+def save_checkpoint(
+    path: str | os.PathLike[str],
+    survey: dict[str, np.ndarray],
+    settings: Settings,
+    history: list[StageHistory],
+    finished: bool,
+) -> None:
+    """Write a checkpoint, atomically. `survey` is its `sketch`."""
+    with new_hdf5(path) as file:
+        file.attrs.update(format=FORMAT, version=VERSION, finished=int(finished))
+        for name, values in survey.items():
+            file[f"sketch/{name}"] = values
+        write_run(file, settings, history)
+
+
+def is_finished(path: str | os.PathLike[str]) -> bool:
+    """Whether the checkpoint's run came to its end. One that cannot be read did not."""
+    with suppress(InputError), open_hdf5(path) as file:
+        return bool(file.attrs["finished"])
+    return False
+
+
+def load_checkpoint(
+    path: str | os.PathLike[str], survey: dict[str, np.ndarray], settings: Settings
+) -> list[StageHistory]:
+    """The history in a checkpoint, if it was made from this `sketch` of a survey with these settings."""
+    with open_hdf5(path) as file:
+        require_format(file, FORMAT, VERSION, "Run without --resume to start afresh")
+        for name, values in survey.items():
+            if np.linalg.norm(dataset(file, f"sketch/{name}") - values) > TOLERANCE * np.linalg.norm(values):
+                raise InputError(
+                    f"was made from another survey: {name} differs. Give that one, or omit --resume"
+                )
+        stored, history = read_run(file)
+        for name, value in asdict(stored).items():
+            if name != "backend" and value != getattr(settings, name):
+                raise InputError(
+                    f"was made with other settings: {name} was {value}, and is now "
+                    f"{getattr(settings, name)}. Give the same, or run without --resume"
+                )
+        return history

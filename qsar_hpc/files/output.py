@@ -1,0 +1,81 @@
+"""The output directory: one job at a time, and no earlier work lost."""
+
+import errno
+import fcntl
+import itertools
+import os
+import socket
+from pathlib import Path
+
+from qsar_hpc.errors import QsarError
+from qsar_hpc.files.atomic import PARTIAL_SUFFIX, write_atomically
+from qsar_hpc.files.result import save_result
+from qsar_hpc.inversion.result import Result
+
+RESULT, CHECKPOINT, LOCK = "result.h5", "checkpoint.h5", ".lock"
+
+
+class OutputDirectory:
+    """A directory held by this process until `release`. The system frees it however the process ends."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.result, self.checkpoint = self.path / RESULT, self.path / CHECKPOINT
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise QsarError(
+                f"{path}: cannot be used as a directory ({error.strerror}); choose another --out"
+            ) from error
+        try:
+            self._claim()
+        except QsarError:
+            self.release()
+            raise
+
+    def release(self) -> None:
+        os.close(self._lock)
+
+    def store(self, result: Result) -> Path | None:
+        """Write `result`. An earlier one is first given another name, which is returned."""
+        kept = self.keep(self.result)
+        try:
+            save_result(result, self.result)
+        except QsarError:
+            if kept:
+                kept.unlink()  # the earlier result still has its own name
+            raise
+        return kept
+
+    def keep(self, path: Path) -> Path | None:
+        """Give the file at `path`, if there is one, a second name, NAME.1.h5 or the next that is free."""
+        if not path.is_file():
+            return None
+        names = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(1))
+        kept = next(name for name in names if not os.path.lexists(name))
+        try:
+            kept.hardlink_to(path)
+        except OSError:  # not every file system has hard links
+            write_atomically(kept, path.read_bytes())
+        return kept
+
+    def _claim(self) -> None:
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                holder = os.read(self._lock, 200).decode(errors="replace") or "another job"
+                raise QsarError(
+                    f"{self.path}: is in use by {holder}; wait for it, or choose another --out"
+                ) from error
+            # A file system without locks: every write is still atomic.
+        try:
+            os.ftruncate(self._lock, 0)
+            os.write(self._lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
+            for leftover in self.path.glob(f".*{PARTIAL_SUFFIX}"):
+                leftover.unlink()
+        except OSError as error:
+            raise QsarError(
+                f"{self.path}: cannot be written ({error.strerror}); free some space or choose another --out"
+            ) from error

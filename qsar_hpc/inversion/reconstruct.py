@@ -1,0 +1,36 @@
+"""The whole job in one call."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from qsar_hpc.inversion.driver import Inversion, Progress
+from qsar_hpc.inversion.result import Result
+from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.parallel.team import assemble
+from qsar_hpc.parallel.world import World
+from qsar_hpc.radar.survey import Survey
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+def reconstruct(
+    survey: Survey,
+    settings: Settings | None = None,
+    *,
+    comm: "MPI.Intracomm | None" = None,
+    on_progress: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Recover the permittivity from a survey's echoes.
+
+    comm: ranks to share the slow times over. Each calls with the same arguments and gets the same maps.
+    on_progress: called after each iteration.
+    Raises `InputError` if the survey cannot be inverted.
+    """
+    settings = settings or Settings()
+    with assemble(World(comm), settings.backend) as team:
+        inversion = Inversion(survey, settings, team)
+        for progress in inversion.iterate():
+            if on_progress:
+                on_progress(progress)
+        return inversion.result()
