@@ -1,10 +1,23 @@
-"""The exact echo of one homogeneous cylinder, by its multipole series. SI, exp(+jωt)."""
+"""The exact echo of homogeneous cylinders, by their multipole series. SI, exp(+jωt)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import h2vp, hankel2, jv, jve, jvp
 
-from qsar_hpc.radar.survey import Antenna
+from qsar_hpc.radar.survey import Antenna, Region, Truth
 from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    """Centre and radius in m, conductivity in S/m. Infinite conductivity is metal."""
+
+    centre: tuple[float, float]
+    radius: float
+    permittivity: float
+    conductivity: float = 0.0
 
 
 def cylinder_spectrum(
@@ -16,21 +29,75 @@ def cylinder_spectrum(
     conductivity: float = 0.0,
     receivers: np.ndarray | None = None,
 ) -> np.ndarray:
-    """A survey's spectrum (S, K), or (S, R, K) at `receivers` (S, R, 2). Infinite conductivity is metal."""
+    """`cylinders_spectrum` for one cylinder."""
+    return cylinders_spectrum(
+        antenna, frequency, [Cylinder(centre, radius, permittivity, conductivity)], receivers
+    )
+
+
+def cylinders_spectrum(
+    antenna: Antenna,
+    frequency: np.ndarray,
+    cylinders: Sequence[Cylinder],
+    receivers: np.ndarray | None = None,
+) -> np.ndarray:
+    """A survey's spectrum (S, K), or (S, R, K) at `receivers` (S, R, 2), multiple scattering included.
+
+    The cylinders must not overlap.
+    """
     columns = []
     for wavenumber in 2 * np.pi * np.asarray(frequency) / LIGHT_SPEED:
-        size = wavenumber * radius
-        highest = int(size + 4 * size ** (1 / 3) + 8)
-        orders = np.arange(-highest, highest + 1)
-        sent = _harmonics(antenna.positions - centre, wavenumber, orders, -1)
-        scattered = np.einsum("sn,snl->sl", antenna.weights, sent) * _reflection(
-            orders, size, permittivity, conductivity * IMPEDANCE / wavenumber
+        sizes = [wavenumber * cylinder.radius for cylinder in cylinders]
+        orders = [
+            np.arange(-highest, highest + 1) for highest in (int(x + 4 * x ** (1 / 3) + 6) for x in sizes)
+        ]
+        parts = list(zip(cylinders, orders, strict=True))
+        sent = np.concatenate(
+            [_harmonics(antenna.positions - c.centre, wavenumber, o, -1) for c, o in parts], axis=-1
         )
+        scattered = np.einsum("sn,snl->sl", antenna.weights, sent) @ _response(parts, wavenumber).T
         points = antenna.positions if receivers is None else receivers
-        field = np.einsum("sl,snl->sn", scattered, _harmonics(points - centre, wavenumber, orders, 1))
-        field *= -wavenumber * IMPEDANCE / 4
+        heard = np.concatenate([_harmonics(points - c.centre, wavenumber, o, 1) for c, o in parts], axis=-1)
+        field = -wavenumber * IMPEDANCE / 4 * np.einsum("sl,snl->sn", scattered, heard)
         columns.append(np.sum(antenna.weights * field, axis=1) if receivers is None else field)
     return np.stack(columns, axis=-1)
+
+
+def cylinders_truth(cylinders: Sequence[Cylinder], region: Region, pixel: float) -> Truth:
+    """The cylinders as maps over the region, each pixel (of about that side, m) weighted by its cover."""
+    offsets = np.linspace(-region.radius, region.radius, 2 * round(region.radius / pixel) + 1)
+    x, y = (middle + offsets for middle in region.centre)
+    permittivity, conductivity = np.ones((len(y), len(x))), np.zeros((len(y), len(x)))
+    for cylinder in cylinders:
+        distance = np.hypot(x - cylinder.centre[0], y[:, None] - cylinder.centre[1])
+        cover = np.clip(0.5 + (cylinder.radius - distance) / (x[1] - x[0]), 0, 1)
+        permittivity += (cylinder.permittivity - 1) * cover
+        conductivity += cylinder.conductivity * cover
+    return Truth(x, y, permittivity, conductivity if conductivity.any() else None)
+
+
+def _response(parts: list[tuple[Cylinder, np.ndarray]], wavenumber: float) -> np.ndarray:
+    """The matrix from the harmonics that the antenna sends to each cylinder, to those that leave it."""
+    reflection = np.concatenate(
+        [
+            _reflection(o, wavenumber * c.radius, c.permittivity, c.conductivity * IMPEDANCE / wavenumber)
+            for c, o in parts
+        ]
+    )
+
+    def translation(to: int, source: int) -> np.ndarray:
+        shift = parts[source][1] - parts[to][1][:, None]
+        if to == source:
+            return np.zeros(shift.shape)
+        highest, offset = shift.max(), np.subtract(parts[to][0].centre, parts[source][0].centre)
+        return _harmonics(offset, wavenumber, np.arange(-highest, highest + 1), 1)[shift + highest]
+
+    coupling = np.block(
+        [[translation(to, source) for source in range(len(parts))] for to in range(len(parts))]
+    )
+    # Scaled on both sides, since high harmonics reflect faintly and translate hugely.
+    root = np.sqrt(reflection)
+    return root[:, None] * np.linalg.solve(np.eye(len(root)) - root[:, None] * coupling * root, np.diag(root))
 
 
 def _harmonics(points: np.ndarray, wavenumber: float, orders: np.ndarray, sign: int) -> np.ndarray:

@@ -80,7 +80,9 @@ def between(_: Any, lower: Any, upper: Any, shift: Any) -> Any:
     """load(i + shift) from `lower` = load(i) and `upper` = load(i + 4), by one cheap shuffle."""
     step = shift.literal_value
     lanes = [lane + step if lane % 4 + step < 4 else LANES + lane + step - 4 for lane in range(LANES)]
-    return _vector(lower, upper, shift), lambda _c, builder, _s, values: _shuffle(builder, *values[:2], lanes)
+    return _vector(lower, upper, shift), lambda _c, builder, _s, values: _shuffle(
+        builder, values[0], values[1], lanes
+    )
 
 
 def _define(python_operator: Callable[..., Any], instruction: str) -> None:
