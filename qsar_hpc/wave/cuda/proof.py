@@ -1,0 +1,45 @@
+"""A tiny problem that a device must solve as the CPU does before it is trusted with a real one."""
+
+import numpy as np
+
+from qsar_hpc.errors import QsarError
+from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.device import Device, Run
+from qsar_hpc.wave.grid import Grid
+
+TOLERANCE = 1e-4  # of the largest value; float32 rounding gives about 1e-6
+
+
+def prove(device: Device) -> float:
+    """The largest relative difference from the CPU, or a `QsarError` if it is more than rounding."""
+    worst = 0.0
+    expected = _answers(CpuDevice())
+    for name, found in _answers(device).items():
+        difference = float(np.abs(found - expected[name]).max() / np.abs(expected[name]).max())
+        if not difference <= TOLERANCE:  # NaN fails too
+            raise QsarError(
+                f"{device.description} failed its start-up check: its {name} differ from the CPU's by "
+                f"{difference:.1e}, where {TOLERANCE:.0e} is allowed"
+            )
+        worst = max(worst, difference)
+    return worst
+
+
+def _answers(device: Device) -> dict[str, np.ndarray]:
+    """Two solves in a rough medium, long enough to cross the absorber, and the products that follow."""
+    random, grid = np.random.default_rng(0), Grid.around(8.0, 1.0, 1.0)
+    box = (len(grid.axis),) * 2
+    nodes = grid.node_indices(np.array([[11, 0], [-3, 10], [-8, -8], [2, -11], [1, 2]]))
+    run = Run(grid, nodes, stride=3, samples=45)
+    signals = device.xp.asarray(np.diff(random.normal(size=(2, 41, len(nodes))), axis=1).astype(np.float32))
+    answers = {}
+    for kind, conductivity in (("lossless", None), ("lossy", random.uniform(0, 0.2, box))):
+        update = grid.update(random.uniform(1, 3, box), conductivity)
+        traces, snapshots = device.propagate(run, update, signals, True)
+        answers[f"{kind} traces"] = device.to_host(traces)
+        answers[f"{kind} snapshots"] = device.to_host(snapshots)
+    # These load cuBLAS and compile a kernel of CuPy's own, so a missing library shows now.
+    blocks = device.xp.asarray(random.normal(size=(2, 48, 32)).astype(np.float32))
+    answers["matrix products"] = device.to_host(blocks[0].T @ (blocks * blocks))
+    answers["normal equations"] = np.triu(device.gram(list(blocks), blocks.shape[-1]))
+    return answers
