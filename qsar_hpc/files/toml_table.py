@@ -35,13 +35,14 @@ _HINTS = (
     (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
     (r"=\s*[A-Za-z]", 'put words in quotes, as "disk"'),
     (r"^\s*\[body\]", "each body starts with [[body]], in double brackets"),
+    (r"^\s*```", "delete the lines of backticks that were copied with it"),
     (r"^\s*\w+\s*:", "write key = value"),
 )
 
 
 def read_toml(path: str | os.PathLike[str]) -> "Table":
     """The top table of a TOML file."""
-    text = read_text(path, limit=LARGEST_FILE)
+    text = read_text(path, limit=LARGEST_FILE, any_code_page=True)  # all but comments and paths is ASCII
     try:
         try:
             return Table(tomllib.loads(text), "")
@@ -150,12 +151,9 @@ class Table:
         """One of `options`, in any case."""
         options = list(options)
         wanted = f"one of {', '.join(options)}"
-        if key not in self and (
-            close := difflib.get_close_matches(key, [k.lower() for k in self.values], 1, 0.8)
-        ):
-            raise InputError(
-                f"{self.name} has no key like {close[0]!r} as it is written; did you mean {key}?"
-            )
+        for written in () if key in self else self.values:
+            if difflib.get_close_matches(written[:100].lower(), [key], 1, 0.75):
+                raise InputError(f"{self.name} has no key {written!r}; did you mean {key}?")
         if not self._has(key, default, wanted):
             return default
         if (value := self.text(key, wanted).strip().lower()) not in options:
@@ -195,6 +193,8 @@ class Table:
             shown = repr(self.values[key])[:60]
         except ValueError:  # an integer too long to print
             shown = "too large"
+        if isinstance(self.values[key], str) and "number" in wanted:
+            wanted += ", with no quotes or unit"
         return InputError(f"{self.name} {key} is {shown}; it must be {wanted}")
 
     def _has(self, key: str, default: Any, wanted: str) -> bool:

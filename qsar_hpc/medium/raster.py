@@ -15,7 +15,7 @@ KAISER_SHAPE = 5.0
 def fine_axis(axis: np.ndarray, low: float, high: float) -> np.ndarray:
     """The centres of the sub-cells of an evenly spaced `axis` from `low` to `high`, within its reach."""
     step = (axis[1] - axis[0]) / SUPERSAMPLING
-    first = max(np.floor((low - axis[0]) / step) - 1, -REACH * SUPERSAMPLING)
+    first = max(np.floor((low - axis[0]) / step) - 1, -(REACH + 1) * SUPERSAMPLING)
     last = min(np.ceil((high - axis[0]) / step) + 1, (len(axis) + REACH) * SUPERSAMPLING)
     return axis[0] + (np.arange(first, last) + 0.5) * step
 

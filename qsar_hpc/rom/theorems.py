@@ -101,8 +101,15 @@ def _retraced(data: ArrayData, start: float, time: np.ndarray) -> np.ndarray:
     """𝒟(2T − t) + 𝒟(t − 2T): the even wave's backward half, on its way to the antenna and out again.
 
     The paper has the first term only. The second is zero while t < 2T − 2Tb, as it is at long range.
+    It belongs to the signal reversed in time, so the data hold it only if the signal is even.
     """
-    return data.convolved(2 * start - time) + data.convolved(time - 2 * start)
+    past = data.convolved(time - 2 * start)
+    if np.abs(past - data.matched(time - 2 * start)).max() > 1e-4 * data.matched(np.zeros(1))[0]:
+        raise InputError(
+            "the signal is not even in time, so the data give the even wave only until its backward half "
+            "reaches the antenna, at 2T − 2Tb; take fewer snapshots"
+        )
+    return data.convolved(2 * start - time) + past
 
 
 def _index_pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
