@@ -57,7 +57,8 @@ def draw_echoes(axes: Axes, survey: Survey) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _draw_profiles(axes: Axes, survey: Survey, profiles: RangeProfiles) -> None:
+def shown_ranges(profiles: RangeProfiles) -> tuple[np.ndarray, float, float]:
+    """The delays worth showing, as indices in order, and the first and last as range beyond the centre, m."""
     period, crossing = profiles.period, profiles.crossing
     # The period is cut opposite the region, so that early echoes show as early.
     beyond = (profiles.delay - crossing / 2 + period / 2) % period - period / 2
@@ -66,9 +67,14 @@ def _draw_profiles(axes: Axes, survey: Survey, profiles: RangeProfiles) -> None:
     order = np.argsort(beyond)
     order = order[np.abs(beyond[order]) <= max(1.5 * crossing, 1.2 * strongest, 3 * profiles.blur)]
     near, far = LIGHT_SPEED / 2 * beyond[order[[0, -1]]]
+    return order, near, far
+
+
+def _draw_profiles(axes: Axes, survey: Survey, profiles: RangeProfiles) -> None:
+    order, near, far = shown_ranges(profiles)
     _show(axes, profiles.power[:, order].T, (-0.5, survey.slow_times - 0.5, near, far))
     for edge in (-1, 1):
-        axes.axhline(edge * LIGHT_SPEED * crossing / 4, color="white", linestyle="--", linewidth=0.8)
+        axes.axhline(edge * LIGHT_SPEED * profiles.crossing / 4, color="white", linestyle="--", linewidth=0.8)
     axes.set(
         title="Echoes (dashed: the region's near and far sides)",
         xlabel="position" if survey.receivers is None else "position, with its receivers side by side",
