@@ -1,0 +1,61 @@
+import pytest
+
+from qsar_hpc import Settings, reconstruct
+from qsar_hpc.inversion.driver import Inversion
+from qsar_hpc.parallel.team import assemble
+from qsar_hpc.parallel.world import World
+from qsar_hpc.wave.cuda.device import CudaDevice
+from tests.wave.cuda import surveys
+from tests.wave.cuda.surveys import ONE_STEP, difference, mean_inside
+
+AGREEMENT = 1e-3  # of the contrast
+
+
+def on_both(survey, **settings):
+    return [reconstruct(survey, Settings(backend=name, **settings)) for name in ("cuda", "cpu")]
+
+
+def assert_same_maps(found, expected):
+    assert difference(found.permittivity - 1, expected.permittivity - 1) < AGREEMENT
+    if expected.conductivity is not None:
+        assert difference(found.conductivity, expected.conductivity) < AGREEMENT
+
+
+def test_a_monostatic_rom_inversion_matches_the_cpu(cuda):
+    found, expected = on_both(surveys.monostatic(), iterations=2)
+    assert (found.settings.objective, found.settings.backend) == ("rom", "cuda")
+    assert_same_maps(found, expected)
+    assert mean_inside(found, found.permittivity) == pytest.approx(surveys.PERMITTIVITY, rel=0.1)
+
+
+def test_an_inversion_with_receivers_and_loss_matches_the_cpu_in_uneven_batches(cuda, monkeypatch):
+    monkeypatch.setattr(CudaDevice, "batch_size", lambda self, bytes_each: 3)
+    found, expected = on_both(surveys.lossy_with_receivers(), iterations=2, conductivity=True)
+    assert_same_maps(found, expected)
+    assert mean_inside(found, found.conductivity) == pytest.approx(surveys.CONDUCTIVITY, rel=0.25)
+
+
+def test_receivers_that_outnumber_the_harmonics_match_the_cpu(cuda):
+    assert_same_maps(*on_both(surveys.lossy_with_receivers(40, [0.7e9]), conductivity=True, **ONE_STEP))
+
+
+def test_the_iterative_solve_matches_the_cpu(cuda):
+    assert_same_maps(*on_both(surveys.monostatic(2), solver="iterative", **ONE_STEP))
+
+
+def test_a_gpu_too_small_for_all_slow_times_at_once_gives_the_same_map(machine):
+    survey, settings = surveys.monostatic(6), Settings(backend="cuda", **ONE_STEP)
+    expected = reconstruct(survey, settings)
+    machine.memory = int(0.8 * machine.peak)
+    assert_same_maps(reconstruct(survey, settings), expected)
+
+
+def test_only_echoes_vectors_and_the_normal_matrix_cross_to_the_host(machine):
+    survey = surveys.monostatic(2)
+    with assemble(World(), "cuda") as team:
+        machine.downloads.clear()
+        inversion = Inversion(survey, Settings(**ONE_STEP), team)
+        list(inversion.iterate())
+        problem = inversion.current()[0]
+    size, echoes = problem.unknowns.size, (survey.slow_times, 1, len(problem.model.frequency))
+    assert set(machine.downloads) == {echoes, (size,), (size, size)}

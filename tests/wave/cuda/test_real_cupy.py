@@ -1,0 +1,122 @@
+"""What CuPy itself can check with no GPU. These need the test-cuda extra."""
+
+import ast
+import functools
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+from qsar_hpc import Settings, reconstruct
+from qsar_hpc.errors import QsarError
+from qsar_hpc.parallel.devices import place
+from qsar_hpc.parallel.world import World
+from qsar_hpc.wave.cuda import discovery, kernel
+from tests.wave.cuda import stand_in, surveys
+from tests.wave.cuda.stand_in_arrays import CALLS
+
+
+@pytest.fixture
+def cupy():
+    return pytest.importorskip("cupy", reason="needs CuPy: install the test-cuda extra")
+
+
+@pytest.fixture
+def nvrtc(cupy):
+    try:
+        from cupy.cuda import nvrtc
+
+        nvrtc.getVersion()
+    except (ImportError, RuntimeError) as error:
+        pytest.skip(f"needs NVRTC: install the test-cuda extra ({discovery.one_line(error)})")
+    return nvrtc
+
+
+@pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 100, 120])
+def test_nvrtc_compiles_the_kernel_in_single_precision_with_no_spills(nvrtc, architecture):
+    if architecture not in nvrtc.getSupportedArchs():
+        pytest.skip(f"NVRTC {nvrtc.getVersion()} has no sm_{architecture}")
+    program = nvrtc.createProgram(kernel.source(), "leapfrog.cu", [], [])
+    # CuPy adds -ftz=true. With a driver, NVRTC would cache its work and then report nothing.
+    uncached = ["--no-cache"] * (tuple(nvrtc.getVersion()) >= (12, 9))
+    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v", *uncached])
+    log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program)
+    assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
+    assert f"entry function '{kernel.NAME}'" in log
+    assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in log
+    assert int(re.search(r"Used (\d+) registers", log)[1]) <= 64
+    assert "leapfrog.cu(" not in log  # no warning about a line
+    assert b".f32" in ptx and b".f64" not in ptx
+
+
+def test_every_call_that_an_inversion_makes_fits_cupys_own_signature(cupy):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        stand_in.install(monkeypatch)
+        short = {"backend": "cuda", **surveys.ONE_STEP}
+        reconstruct(surveys.monostatic(1), Settings(**short, solver="iterative"))
+        reconstruct(surveys.lossy_with_receivers(2, [0.7e9]), Settings(**short, conductivity=True))
+    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take"} <= {name for name, _, _ in CALLS}
+    for name, positional, keywords in CALLS:
+        if positional is None or name.startswith("ndarray.__"):
+            assert hasattr(cupy.ndarray, name.removeprefix("ndarray.")), name
+            continue
+        try:
+            signature_of(cupy, name).bind(*[None] * positional, **dict.fromkeys(keywords))
+        except TypeError as error:
+            pytest.fail(f"cupy.{name} with {positional} arguments and {keywords}: {error}")
+
+
+def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        stand_in.install(monkeypatch)
+        import cupy as fake
+    for path in (
+        "",
+        "ndarray",
+        "RawKernel",
+        "cuda",
+        "cuda.runtime",
+        "cuda.memory",
+        "cuda.Stream",
+        "cuda.Device",
+    ):
+        offered = {name for name in dir(member(fake, path)) if not name.startswith("_")}
+        assert offered and offered <= set(dir(member(cupy, path))), path
+    assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+
+
+def test_cupys_own_error_becomes_a_clear_one_where_there_is_no_driver(cupy, monkeypatch):
+    if discovery.has_driver():
+        pytest.skip("this machine has an NVIDIA driver")
+    monkeypatch.setattr(discovery, "has_driver", lambda: True)
+    monkeypatch.delenv(discovery.VISIBLE, raising=False)
+    with pytest.raises(QsarError, match=r"CUDA finds no GPU \(cudaError"), place(World(), "cuda"):
+        pass
+
+
+def member(module, path):
+    return functools.reduce(getattr, filter(None, path.split(".")), module)
+
+
+def signature_of(cupy, name):
+    """The parameters, without self, of a function, class or method of CuPy."""
+    if name.startswith("cublas."):  # importing this module would need cuBLAS itself
+        tree = ast.parse(Path(cupy.__file__).with_name("cublas.py").read_text(encoding="utf-8"))
+        (function,) = (node for node in tree.body if getattr(node, "name", "") == name.partition(".")[2])
+        text = ast.unparse(function.args)
+    else:
+        function = member(cupy, name)
+        try:
+            signature = inspect.signature(function)
+            return signature.replace(
+                parameters=[p for p in signature.parameters.values() if p.name != "self"]
+            )
+        except ValueError:  # Cython puts the signature, with C types, on the docstring's first line
+            text = re.match(r"[\w.]+\((.*)\)", function.__doc__)[1]
+    parameters = []
+    for part in filter(None, text.split(", ")):
+        declaration, default, _ = part.partition("=")
+        parameters.append(declaration.partition(":")[0].split()[-1] + "=None" * bool(default))
+    return inspect.signature(eval(f"lambda {', '.join(p for p in parameters if p != 'self')}: None"))
