@@ -162,17 +162,32 @@ def _by_the_default_scheme(
     from qsar_hpc.wave.simulation import RESOLUTION, simulate_spectrum  # Numba is slow to load
 
     chosen = experiment.resolution if experiment.scheme == "default" else None
+    resolution, frequency = chosen or RESOLUTION * _refinement(experiment), drive.frequency[drive.sent]
+    world.together(lambda: _require_room(experiment, frequency, resolution))
     return simulate_spectrum(
         experiment.antenna,
         experiment.region,
-        drive.frequency[drive.sent],
+        frequency,
         experiment.scene.rasterise,
         experiment.scene.densest,
         receivers=receivers,
-        resolution=chosen or RESOLUTION * _refinement(experiment),
+        resolution=resolution,
         world=world,
         backend=backend,
     )
+
+
+def _require_room(experiment: Experiment, frequency: np.ndarray, resolution: float) -> None:
+    """Refuse at once a scene whose fields, a few complex64 for each node and frequency, cannot be held."""
+    shortest = LIGHT_SPEED / frequency[-1] / np.sqrt(experiment.scene.densest)
+    across = 2 * experiment.region.radius / shortest * resolution
+    needed = 24 * across**2 * len(frequency)
+    if needed > psutil.virtual_memory().available:
+        raise InputError(
+            f"a grid {across:.0f} nodes across at {len(frequency)} frequencies needs about "
+            f"{needed / 1e9:.3g} GB, more than is free; lower the [region] radius, the top frequency or "
+            "the [simulation] resolution"
+        )
 
 
 def _refinement(experiment: Experiment) -> float:

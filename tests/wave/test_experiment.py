@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from qsar_hpc.errors import InputError
 from qsar_hpc.medium.scene import Body, Scene
 from qsar_hpc.medium.shapes import Disk
 from qsar_hpc.radar import track
@@ -67,6 +68,12 @@ def test_traces_hold_the_exact_echo_after_its_round_trip(sent):
     delay = (compressed.argmax() - len(traces.time) + 1) * (traces.time[1] - traces.time[0])
     assert delay * LIGHT_SPEED / 2 == pytest.approx(0.9, abs=0.07)
     assert np.abs(traces.signal[:, -20:]).max() < 0.01 * np.abs(traces.signal).max()
+
+
+def test_a_scene_too_big_for_memory_is_refused():
+    huge = replace(rod(80.0), track=track.circle((0, 0), 50.0, 2), region=Region((0, 0), 9.0), resolution=100)
+    with pytest.raises(InputError, match="GB"):
+        simulate(huge)
 
 
 def test_noise_has_the_ratio_asked_for_and_follows_its_seed():
