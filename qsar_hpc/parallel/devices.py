@@ -48,7 +48,7 @@ def place(world: World, backend: str = "auto") -> Iterator[Placement]:
             except QsarError as error:
                 if backend == "cuda":
                     raise QsarError(
-                        f"the cuda back end cannot be used: {error}. Or use --backend cpu"
+                        f"the cuda back end cannot be used: {error}. --backend cpu needs no GPU"
                     ) from error
                 why = f"because {error}"
             else:
