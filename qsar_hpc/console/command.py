@@ -3,67 +3,82 @@
 import argparse
 import contextlib
 import io
+import re
 import sys
+import time
 import traceback
 from collections.abc import Callable, Sequence
 
+from qsar_hpc.console.streams import forgiving_streams
 from qsar_hpc.errors import QsarError
 from qsar_hpc.parallel.launch import abort, is_first_task, join_world
 from qsar_hpc.parallel.world import World
 
 CRASHED, REFUSED, INTERRUPTED = 1, 2, 130
-SECONDS_TO_AGREE = 3.0
+SECONDS_TO_AGREE = 2.0
+TURN, MOST_TURNS = 0.3, 30  # seconds that a failed rank leaves for each lower one to speak first
+
+Work = Callable[[argparse.Namespace, World], int | None]
 
 
 def new_parser(name: str, description: str | None, example: str) -> argparse.ArgumentParser:
     """A parser whose help ends with `example`."""
-    return argparse.ArgumentParser(
+    parser = argparse.ArgumentParser(
         prog=f"qsar {name}",
         description=description,
         epilog=f"example:\n  {example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # an abbreviation would break when a later release adds a flag
     )
+    # Before Python 3.14, argparse takes -2e-9 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    return parser
 
 
-def run_command(
-    parser: argparse.ArgumentParser,
-    work: Callable[[argparse.Namespace, World], int | None],
-    argv: Sequence[str] | None = None,
-) -> int:
+def run_command(parser: argparse.ArgumentParser, work: Work, argv: Sequence[str] | None = None) -> int:
     """Run `work` on every rank, and return the exit status.
 
-    A `QsarError` is shown once, with no traceback. Any failure on one rank ends them all.
+    A failure is shown once, a `QsarError` with no traceback. Any failure on one rank ends them all.
     """
-    arguments = _parse_once(parser, argv)
-    try:
-        world = join_world()
-    except QsarError as error:
-        if is_first_task():
-            print(f"error: {error}", file=sys.stderr)
-        return REFUSED
-    try:
-        return work(arguments, world) or 0
-    except QsarError as error:
-        if not world.all_arrive(SECONDS_TO_AGREE):
-            print(f"error on rank {world.rank}: {error}", file=sys.stderr)
-            abort(world, REFUSED)
-        if world.is_root:
-            print(f"error: {error}", file=sys.stderr)
-        return REFUSED
-    except KeyboardInterrupt:
-        abort(world, INTERRUPTED)
-    except MemoryError:
-        print(f"error: rank {world.rank} ran out of memory; use more nodes or a smaller job", file=sys.stderr)
-        abort(world, CRASHED)
-    except Exception:
-        print(f"error: rank {world.rank} failed unexpectedly\n{traceback.format_exc()}", file=sys.stderr)
-        abort(world, CRASHED)
+    with forgiving_streams():
+        try:
+            world = join_world()
+        except QsarError as error:
+            if is_first_task():
+                print(f"error: {error}", file=sys.stderr)
+            else:
+                time.sleep(SECONDS_TO_AGREE)  # or the launcher may kill the first before it has spoken
+            return REFUSED
+        arguments = _parse_once(parser, argv, world)
+        try:
+            return work(arguments, world) or 0
+        except QsarError as error:
+            return _fail(world, str(error), REFUSED)
+        except KeyboardInterrupt:
+            if world.is_root:
+                print("interrupted", file=sys.stderr)
+            abort(world, INTERRUPTED)
+        except MemoryError:
+            return _fail(world, "ran out of memory; use more nodes or a smaller job", CRASHED)
+        except Exception:
+            return _fail(world, f"failed unexpectedly\n{traceback.format_exc().rstrip()}", CRASHED)
 
 
-def _parse_once(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> argparse.Namespace:
-    """Parse on every rank, but show help and usage errors on the first alone."""
-    if is_first_task():
+def _fail(world: World, message: str, status: int) -> int:
+    """Rank 0 speaks for a failure of all. Otherwise the lowest rank that failed does, and ends the rest."""
+    if not world.all_arrive(SECONDS_TO_AGREE + TURN * min(world.rank, MOST_TURNS)):
+        print(f"error on rank {world.rank}: {message}", file=sys.stderr)
+        abort(world, status)
+    if world.is_root:
+        print(f"error: {message}", file=sys.stderr)
+    return status
+
+
+def _parse_once(
+    parser: argparse.ArgumentParser, argv: Sequence[str] | None, world: World
+) -> argparse.Namespace:
+    """Parse on every rank, but show help and usage errors on rank 0 alone."""
+    if world.is_root:
         return parser.parse_args(argv)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         return parser.parse_args(argv)

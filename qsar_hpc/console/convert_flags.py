@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,6 @@ from qsar_hpc.files.foreign.table import PAIRS, UNITS
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Give `parser` the flags. docs/convert.md describes them."""
-    # Before Python 3.14, argparse takes -2e-9 for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add(
         "files",

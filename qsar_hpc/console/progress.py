@@ -1,6 +1,7 @@
 """Progress for a person: a bar on a terminal, and plain lines in a log file."""
 
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -11,6 +12,7 @@ from tqdm import tqdm
 from qsar_hpc.inversion.driver import Progress
 
 LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun")
+USUAL_COLUMNS, MOST_COLUMNS = 80, 100
 
 
 class ProgressDisplay:
@@ -20,19 +22,22 @@ class ProgressDisplay:
         self._shown = shown
         self._since: tuple[float, float] | None = None
         self._bar = None
-        if shown and _on_terminal():
-            self._bar = tqdm(total=1.0, file=sys.stdout, bar_format="{percentage:3.0f}%|{bar:24}| {desc}")
+        if shown and (columns := _terminal_columns()):
+            # A line that wraps cannot be drawn over.
+            width, layout = min(columns - 1, MOST_COLUMNS), "{percentage:3.0f}%|{bar}| {desc}"
+            self._bar = tqdm(total=1.0, file=sys.stdout, ncols=width, bar_format=layout)
 
     def update(self, progress: Progress) -> None:
         now = time.monotonic()
         self._since = self._since or (now, progress.fraction)
-        line = f"stage {progress.stage}/{progress.stages}  iteration {progress.iteration}  misfit {progress.misfit:.2e}"
+        line = f"stage {progress.stage}/{progress.stages}  iteration {progress.iteration}"
+        line += f"  misfit {progress.misfit:.2e}"
         if (done := progress.fraction - self._since[1]) > 0:
             line += (
                 f"  time left {tqdm.format_interval((now - self._since[0]) * (1 - progress.fraction) / done)}"
             )
         if self._bar is not None:
-            self._bar.n = progress.fraction
+            self._bar.n = min(progress.fraction, 1.0)
             self._bar.set_description_str(line)
         elif self._shown:
             print(line, flush=True)
@@ -42,10 +47,21 @@ class ProgressDisplay:
             self._bar.close()
 
 
-def _on_terminal() -> bool:
-    """Whether output ends on a terminal. Under mpirun a rank's own says nothing; the launcher's does."""
+def _terminal_columns() -> int | None:
+    """The width of the terminal that output ends on, if it does. Under mpirun only the launcher knows."""
     with suppress(OSError, psutil.Error):
         for parent in psutil.Process().parents()[:3]:
             if parent.name().startswith(LAUNCHERS):
-                return os.readlink(f"/proc/{parent.pid}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
-    return sys.stdout.isatty()
+                return _launchers_columns(parent.pid)
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
+def _launchers_columns(pid: int) -> int | None:
+    target = os.readlink(f"/proc/{pid}/fd/1")
+    if not target.startswith(("/dev/pts/", "/dev/tty")):
+        return None
+    terminal = os.open(target, os.O_WRONLY | os.O_NOCTTY)
+    try:
+        return os.get_terminal_size(terminal).columns or USUAL_COLUMNS
+    finally:
+        os.close(terminal)

@@ -11,13 +11,13 @@ import h5py
 
 from qsar_hpc.errors import QsarError
 
-PARTIAL_SUFFIX = ".partial"
+PARTIAL_PATTERN = f".*.{'[0-9a-f]' * 8}.partial"  # what a killed writer leaves behind
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
     """Replace `path` with `content` in one step, creating its directory if need be."""
     path = Path(path)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from qsar_hpc.errors import InputError
+from qsar_hpc.errors import InputError, naming
 from qsar_hpc.files.atomic import new_hdf5
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, require_format
 from qsar_hpc.files.result import read_run, write_run
@@ -67,18 +67,25 @@ def load_checkpoint(
     path: str | os.PathLike[str], survey: dict[str, np.ndarray], settings: Settings
 ) -> list[StageHistory]:
     """The history in a checkpoint, if it was made from this `sketch` of a survey with these settings."""
-    with open_hdf5(path) as file:
-        require_format(file, FORMAT, VERSION, "Run without --resume to start afresh")
+    try:
+        with open_hdf5(path) as file:
+            require_format(file, FORMAT, VERSION, "It is not a checkpoint")
+            sketches = {name: dataset(file, f"sketch/{name}") for name in survey}
+            stored, history = read_run(file)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{path}: is damaged, or not a checkpoint of this release. Run without --resume to start afresh"
+        ) from error
+    with naming(path):
         for name, values in survey.items():
-            if np.linalg.norm(dataset(file, f"sketch/{name}") - values) > TOLERANCE * np.linalg.norm(values):
+            if np.linalg.norm(sketches[name] - values) > TOLERANCE * np.linalg.norm(values):
                 raise InputError(
                     f"was made from another survey: {name} differs. Give that one, or omit --resume"
                 )
-        stored, history = read_run(file)
         for name, value in asdict(stored).items():
             if name != "backend" and value != getattr(settings, name):
                 raise InputError(
                     f"was made with other settings: {name} was {value}, and is now "
                     f"{getattr(settings, name)}. Give the same, or run without --resume"
                 )
-        return history
+    return history

@@ -8,11 +8,17 @@ import socket
 from pathlib import Path
 
 from qsar_hpc.errors import QsarError
-from qsar_hpc.files.atomic import PARTIAL_SUFFIX, write_atomically
+from qsar_hpc.files.atomic import PARTIAL_PATTERN, write_atomically
 from qsar_hpc.files.result import save_result
 from qsar_hpc.inversion.result import Result
 
 RESULT, CHECKPOINT, LOCK = "result.h5", "checkpoint.h5", ".lock"
+
+
+def require_free(path: str | os.PathLike[str]) -> None:
+    """Refuse a directory that another job holds or that cannot be written, without making it."""
+    if os.path.lexists(path):
+        OutputDirectory(path).release()
 
 
 class OutputDirectory:
@@ -36,6 +42,10 @@ class OutputDirectory:
 
     def release(self) -> None:
         os.close(self._lock)
+
+    def result_is_latest(self) -> bool:
+        """Whether the result was written after the checkpoint, and so holds all that it does."""
+        return self.result.is_file() and self.result.stat().st_mtime_ns >= self.checkpoint.stat().st_mtime_ns
 
     def store(self, result: Result) -> Path | None:
         """Write `result`. An earlier one is first given another name, which is returned."""
@@ -73,7 +83,7 @@ class OutputDirectory:
         try:
             os.ftruncate(self._lock, 0)
             os.write(self._lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
-            for leftover in self.path.glob(f".*{PARTIAL_SUFFIX}"):
+            for leftover in self.path.glob(PARTIAL_PATTERN):
                 leftover.unlink()
         except OSError as error:
             raise QsarError(

@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from qsar_hpc.errors import QsarError
 
 if TYPE_CHECKING:
+    import numpy as np
     from mpi4py import MPI
 
 T = TypeVar("T")
@@ -27,6 +26,7 @@ class World:
         self.rank = comm.rank if comm else 0
         self.size = comm.size if comm else 1
         self.node_rank, self.node_ranks = 0, [0]
+        self.bytes_reduced = 0  # so far, from this rank
         if self.comm:
             from mpi4py import MPI
 
@@ -43,6 +43,12 @@ class World:
     def share(self, count: int) -> slice:
         """This rank's run of `count` items. Rank 0, which has other work too, never has the longest alone."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+
+    def first(self, count: int) -> "World | None":
+        """The first `count` ranks as a world of their own; None on the others."""
+        self.wait()
+        part = self.comm.Split(int(self.rank < count), self.rank) if self.comm else None
+        return World(cast("MPI.Intracomm | None", part)) if self.rank < count else None
 
     def wait(self) -> None:
         """A barrier that sleeps. MPI's own waits spin, and starve the working ranks of a shared core."""
@@ -63,13 +69,14 @@ class World:
         self.wait()
         return self.comm.bcast(value) if self.comm else value
 
-    def reduce(self, array: np.ndarray) -> np.ndarray:
+    def reduce(self, array: "np.ndarray") -> "np.ndarray":
         """Add every rank's contiguous `array` into rank 0's, in place."""
         if self.comm:
             from mpi4py import MPI
 
             self.wait()
             flat = array.reshape(-1, order="A")
+            self.bytes_reduced += flat.nbytes
             self.comm.Reduce(MPI.IN_PLACE if self.is_root else flat, flat if self.is_root else None)
         return array
 

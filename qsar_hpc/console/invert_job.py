@@ -1,0 +1,100 @@
+"""The course of `invert`: its checks, its checkpoints, its orderly stop and its result."""
+
+import argparse
+import math
+from contextlib import closing
+
+from qsar_hpc.console.inversion_flags import settings_from
+from qsar_hpc.console.outputs import Output, publish, say, size_table, warn
+from qsar_hpc.console.progress import ProgressDisplay
+from qsar_hpc.errors import InputError, naming
+from qsar_hpc.files.checkpoint import is_finished, load_checkpoint, save_checkpoint, sketch
+from qsar_hpc.files.inputs import DEFAULT_SCENE, load_input
+from qsar_hpc.files.output import OutputDirectory, require_free
+from qsar_hpc.inversion.budget import require_memory
+from qsar_hpc.inversion.driver import Inversion
+from qsar_hpc.inversion.history import StageHistory
+from qsar_hpc.parallel.team import assemble
+from qsar_hpc.parallel.world import World
+
+STOPPED_EARLY = 75  # EX_TEMPFAIL
+
+
+def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> int:
+    """Run the command on every rank. `signals` names this rank's requests to stop, as they come."""
+    if arguments.input is None:
+        arguments.input = DEFAULT_SCENE
+    # What can be refused is, before any simulation.
+    settings_from(arguments, {})
+    if not arguments.dry_run:
+        world.on_root(lambda: require_free(arguments.out))
+    survey, described = load_input(arguments.input, world, arguments.backend or "auto")
+    settings = settings_from(arguments, described)
+    with assemble(world, settings.backend) as team:
+        with naming(arguments.input):
+            inversion = Inversion(survey, settings, team)
+            say(world, *team.placement.log, *size_table(inversion.sizes, world.size))
+            warn(inversion.warnings if world.is_root else ())
+            require_memory(inversion.sizes, team)
+        if arguments.dry_run:
+            return 0
+        with closing(Output(arguments.out, world)) as output:
+            _start(inversion, output, arguments.resume)
+            result = inversion.result(_iterate(inversion, output, signals))
+            output.do(lambda directory: publish(result, directory, inversion.warnings))
+    if inversion.finished:
+        return 0
+    say(world, "run the same command with --resume to go on")
+    return STOPPED_EARLY
+
+
+def _start(inversion: Inversion, output: Output, resume: bool) -> None:
+    """Go on from the checkpoint, or else put it out of harm's way unless a result holds all of it."""
+    world = inversion.team.world
+    if not output.do(lambda directory: directory.checkpoint.exists()):
+        if resume:
+            say(world, "no checkpoint to resume from: starting at the beginning")
+    elif resume:
+        history = output.do(lambda directory: _history(directory, inversion))
+        inversion.resume(history)
+        where = f"stage {len(history)} of {len(inversion.stages)}, after iteration {history[-1].iterations}"
+        say(
+            world,
+            "the run had finished: writing its result" if inversion.finished else f"resuming in {where}",
+        )
+    elif not output.do(lambda directory: is_finished(directory.checkpoint) and directory.result_is_latest()):
+        kept = output.do(lambda directory: directory.keep(directory.checkpoint))
+        say(world, f"starting afresh, since --resume was not given; the earlier checkpoint is now {kept}")
+
+
+def _history(directory: OutputDirectory, inversion: Inversion) -> list[StageHistory]:
+    """The checkpoint's history, if its coefficients stand on this run's lattices."""
+    history = load_checkpoint(directory.checkpoint, sketch(inversion.survey), inversion.settings)
+    sides = [stage.lattice.side * inversion.survey.pulse.wavelength for stage in inversion.stages]
+    if len(history) > len(sides) or not all(
+        math.isclose(record.lattice_side, side, rel_tol=1e-6)
+        for record, side in zip(history, sides, strict=False)
+    ):
+        raise InputError(
+            f"{directory.checkpoint}: was made with other stages, as by another release of qsar-hpc. "
+            "Use that release, or run without --resume"
+        )
+    return history
+
+
+def _iterate(inversion: Inversion, output: Output, signals: list[str]) -> str:
+    """Iterate with a checkpoint after each, until the end or a signal on any rank; then say which."""
+    world, survey = inversion.team.world, sketch(inversion.survey)
+
+    def checkpoint(directory: OutputDirectory) -> None:
+        save_checkpoint(
+            directory.checkpoint, survey, inversion.settings, inversion.history, inversion.finished
+        )
+
+    with closing(ProgressDisplay(world.is_root)) as display:
+        for progress in inversion.iterate():
+            output.do(checkpoint)
+            display.update(progress)
+            if received := [name for names in world.allgather(list(signals)) for name in names]:
+                return f"stopped by {received[0]}"
+    return ""
