@@ -59,7 +59,7 @@ class Axis:
             values = np.outer(10.0 ** powers[:: -(-len(powers) // MOST_DECADES)], steps).ravel()
         else:
             locator = MaxNLocator(
-                5, steps=(1, 2, 5, 10), integer=self.whole, min_n_ticks=1 if self.whole else 3
+                6, steps=(1, 2, 5, 10), integer=self.whole, min_n_ticks=1 if self.whole else 3
             )
             values = np.asarray(locator.tick_values(self.low, self.high))
         return [

@@ -102,7 +102,7 @@ def _against_channel(
 
 
 def _channel(survey: Survey, fit: Fit) -> tuple[str, tuple[int | slice, int | slice]]:
-    """What to show of an echo (R, K) with no range: its receivers at one frequency, or else its frequencies."""
+    """What to show of an echo (R, K) with no range: its receivers at one frequency, or its frequencies."""
     if fit.measured.shape[1] == 1:
         return "frequency, by its index", (0, slice(None))
     nearest = int(np.abs(fit.frequency - survey.pulse.centre_frequency).argmin())

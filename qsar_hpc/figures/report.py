@@ -102,19 +102,16 @@ def _png(figure: Figure, dpi: int) -> bytes:
 
 
 def _survey_facts(survey: Survey) -> dict[str, str]:
-    sweep, region = survey.sweep, survey.region
-    ranges = region.distance(survey.antenna.positions.mean(axis=1))
+    sweep, region, receivers = survey.sweep, survey.region, survey.receivers
+    ranges = np.sort(region.distance(survey.antenna.positions.mean(axis=1)))
+    span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in ranges[[0, -1]]))
     low, high = sweep.frequency[[0, -1]] / 1e9
     return {
-        "positions": f"{survey.slow_times}, at "
-        + " to ".join(dict.fromkeys(f"{r:.3g}" for r in np.sort(ranges)[[0, -1]]))
-        + " m",
+        "positions": f"{survey.slow_times}, at {span} m",
         "antenna elements": str(survey.antenna.positions.shape[1]),
-        "receivers": "the antenna itself"
-        if survey.receivers is None
-        else f"{survey.receivers.shape[1]}, apart",
+        "receivers": "the antenna itself" if receivers is None else f"{receivers.shape[1]}, apart",
         "frequencies": f"{len(sweep.frequency)}{', discrete' * sweep.discrete}, {low:.4g} to {high:.4g} GHz",
         "central frequency": f"{survey.pulse.centre_frequency / 1e9:.4g} GHz",
         "region's centre": "({:.4g}, {:.4g}) m".format(*region.centre),
-        "region's radius": f"{region.radius:.4g} m, {region.radius / survey.pulse.wavelength:.3g} wavelengths",
+        "region's radius": f"{region.radius:.4g} m ({region.radius / survey.pulse.wavelength:.3g} λ)",
     }
