@@ -60,6 +60,13 @@ def _parser() -> argparse.ArgumentParser:
         choices=CHOICES["solver"],
         help="of the Gauss-Newton step (default: by the problem's size)",
     )
+    add(
+        "--no-disks",
+        dest="disks",
+        action="store_false",
+        default=None,
+        help="never go on from a fit of solid disks, as a narrow band or a dense scene otherwise may",
+    )
     add("--resume", action="store_true", help="go on from the checkpoint in --out, if there is one")
     add(
         "--dry-run", action="store_true", help="print the grids, the unknowns and the memory needed, and stop"

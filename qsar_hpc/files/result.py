@@ -17,6 +17,7 @@ from qsar_hpc.inversion.settings import Settings
 FORMAT = "qsar-result"
 VERSION = 1
 FIT_ARRAYS = ("frequency", "measured", "fitted", "weight")
+STAGE_SCALARS = ("scale", "lattice_side", "densest", "lowest", "boost", "outcome")
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -81,12 +82,9 @@ def write_run(file: h5py.Group, settings: Settings, stages: list[StageHistory]) 
     parent = file.create_group("stages")
     for number, stage in enumerate(stages, 1):
         group = parent.create_group(str(number))
-        group.attrs.update(
-            {
-                name: getattr(stage, name)
-                for name in ("scale", "band", "lattice_side", "densest", "boost", "outcome")
-            }
-        )
+        group.attrs.update(band=stage.band, **{name: getattr(stage, name) for name in STAGE_SCALARS})
+        if stage.disks is not None:
+            group["disks"] = stage.disks
         group["coefficients"], group["seconds"] = np.array(stage.coefficients), stage.seconds
         for name, values in stage.objectives.items():
             group[f"objectives/{name}"] = values
@@ -102,10 +100,8 @@ def read_run(file: h5py.Group) -> tuple[Settings, list[StageHistory]]:
             coefficients=list(dataset(group, "coefficients")),
             objectives={name: dataset(group, f"objectives/{name}").tolist() for name in group["objectives"]},
             seconds=dataset(group, "seconds").tolist(),
-            **{
-                name: np.asarray(group.attrs[name]).item()
-                for name in ("scale", "lattice_side", "densest", "boost", "outcome")
-            },
+            disks=optional_dataset(group, "disks"),
+            **{name: np.asarray(group.attrs[name]).item() for name in STAGE_SCALARS},
         )
         stages.append(stage)
     return Settings.from_mapping(json.loads(file.attrs["settings"])), stages

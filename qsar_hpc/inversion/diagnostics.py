@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsar_hpc.inversion.discretisation import DENSEST_LIMIT, Scan
+from qsar_hpc.inversion.discretisation import DENSEST_LIMIT, Scan, bulk_permittivity
+from qsar_hpc.inversion.disk_search import WIDEST_UNAMBIGUOUS, is_narrow
 from qsar_hpc.inversion.gauss_newton import Point
 from qsar_hpc.inversion.misfits import frequency_weights
 from qsar_hpc.inversion.problem import StageProblem
@@ -18,7 +19,6 @@ from qsar_hpc.wave.model import EchoModel
 
 MOST_FREQUENCIES = 400
 TOLERATED_MISFIT = 0.05  # of the echo's energy, beyond twice the noise
-WIDEST_UNAMBIGUOUS = 1.0  # the region's radius, in the longest wavelength used
 
 
 def measure_fit(scan: Scan, problem: StageProblem, point: Point) -> Fit:
@@ -27,7 +27,8 @@ def measure_fit(scan: Scan, problem: StageProblem, point: Point) -> Fit:
     used = np.flatnonzero((recording.frequency >= stage.low) & (recording.frequency <= problem.probe.top))
     used = used[:: -(-len(used) // MOST_FREQUENCIES)] if len(used) else np.arange(1)
     frequency, share = recording.frequency[used], team.world.share(len(scan.sources))
-    probe = replace(problem.probe, duration=1.3 * problem.probe.duration)
+    ringing = np.clip(bulk_permittivity(stage, point.coefficients) - 1, 1.2, 4)  # dense bodies ring for long
+    probe = replace(problem.probe, duration=ringing * problem.probe.duration)
     model = EchoModel(team.device, probe, frequency, scan.sources, scan.receivers, share)
     mine = model.predict(*problem.unknowns.medium(point.coefficients, problem.basis)).echo
     measured, fitted = recording.echo[..., used], np.concatenate(team.world.allgather(mine))
@@ -65,7 +66,7 @@ def survey_warnings(survey: Survey, scan: Scan, stages: tuple[Stage, ...], asked
             "one pulse finds outlines, but its band is too narrow to fix absolute values; the default "
             "schedule does better"
         )
-    elif scan.receivers is None and low * radius > WIDEST_UNAMBIGUOUS:
+    elif is_narrow(scan, stages):
         hertz = scan.units.frequency
         warnings.append(
             f"the band is too narrow to fix absolute values: it starts at {low * hertz:.3g} Hz, and a "
@@ -73,6 +74,14 @@ def survey_warnings(survey: Survey, scan: Scan, stages: tuple[Stage, ...], asked
             "Trust outlines more than values"
         )
     return warnings
+
+
+def disks_warning(disks: np.ndarray) -> str:
+    """For a map that did not grow from free space."""
+    return (
+        f"the early stages left the values in doubt, so the map was started again from {len(disks)} solid "
+        "disk(s) that explain the echoes. Its values assume solid bodies (--no-disks does without)"
+    )
 
 
 def map_warnings(fit: Fit, permittivity: np.ndarray) -> list[str]:

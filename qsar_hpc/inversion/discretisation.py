@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from qsar_hpc.inversion.stages import TOP, Stage
-from qsar_hpc.medium.basis import PLATEAU
 from qsar_hpc.radar.recording import Recording
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.radar.units import Units
@@ -21,6 +21,7 @@ DENSEST_LIMIT = 40.0  # beyond it, a runaway iterate would only exhaust the memo
 HEADROOM = 1.25  # when refining, so that it is seldom needed again
 RINGING = 12.0  # periods for the field to die, where no window cuts it off
 CELLS_ACROSS_RADIUS = 12
+BULK_BLUR = 2.5  # half sides of the lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,13 @@ def densest_carried(carried: float, stage: Stage, coefficients: np.ndarray) -> f
     return carried if peak <= carried * 1.1 else max(carried, min(HEADROOM * peak, DENSEST_LIMIT))
 
 
+def bulk_permittivity(stage: Stage, coefficients: np.ndarray) -> float:
+    """The highest permittivity of anything thick enough for a wave to travel in."""
+    lattice = stage.lattice
+    contrast = lattice.on(lattice.columns).synthesise(coefficients[: lattice.size])
+    return 1 + max(0.0, float(ndimage.gaussian_filter(contrast, BULK_BLUR).max()))
+
+
 def discretise(scan: Scan, stage: Stage, densest: float) -> tuple[Probe, np.ndarray]:
     """The probe, which holds the grid, and the frequencies (K,) at which echoes are modelled."""
     lattice, window = stage.lattice, stage.window(scan.sources.depth)
@@ -78,8 +86,7 @@ def discretise(scan: Scan, stage: Stage, densest: float) -> tuple[Probe, np.ndar
     gap = scan.nearest - lattice.radius
     spacing = min(spacing, max(gap / 3, spacing / 2))  # the field of a close antenna varies quickly
     support = min(lattice.support, lattice.radius + gap / 2)
-    lowest = min(0.7, 0.95 * (1 + PLATEAU * stage.floor))
     duration = window.times[-1] - stage.lead
     if not scan.has_even_data:
         duration += RINGING / top
-    return Probe(Grid.around(support, spacing, lowest, scan.nearest), top, duration), frequency
+    return Probe(Grid.around(support, spacing, stage.lowest, scan.nearest), top, duration), frequency

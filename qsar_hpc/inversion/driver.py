@@ -6,16 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsar_hpc.inversion.budget import require_memory, stage_size
-from qsar_hpc.inversion.diagnostics import detectable_change, map_warnings, measure_fit, survey_warnings
-from qsar_hpc.inversion.discretisation import FIRST_DENSEST, Scan, densest_carried
+from qsar_hpc.inversion.diagnostics import (
+    detectable_change,
+    disks_warning,
+    map_warnings,
+    measure_fit,
+    survey_warnings,
+)
+from qsar_hpc.inversion.discretisation import FIRST_DENSEST, Scan, bulk_permittivity, densest_carried
+from qsar_hpc.inversion.disk_search import find_disks, worth_trying
 from qsar_hpc.inversion.gauss_newton import Point, next_iterate
 from qsar_hpc.inversion.history import StageHistory
 from qsar_hpc.inversion.problem import StageProblem
 from qsar_hpc.inversion.result import Result, physical_maps, software_versions
 from qsar_hpc.inversion.sar import matched_filter
 from qsar_hpc.inversion.settings import Settings
-from qsar_hpc.inversion.stages import Stage, plan_stages
+from qsar_hpc.inversion.stages import FEWEST_TIGHT, Stage, plan_stages
 from qsar_hpc.inversion.unknowns import Unknowns
+from qsar_hpc.medium.disks import DiskRaster, Disks
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.radar.survey import Survey
 
@@ -61,12 +69,12 @@ class Inversion:
     def iterate(self) -> Iterator[Progress]:
         """Yield after each iteration, and when a stage ends without one; `history` is then up to date."""
         require_memory(self.sizes, self.team)
-        for number, stage in enumerate(self.stages):
+        for number in range(len(self.stages)):
             if number == len(self.history):
-                self._begin(stage)
+                self._begin(self.stages[number])
             record = self.history[number]
             while not record.outcome:
-                self._advance(stage, record)
+                self._advance(record)
                 misfit = record.objectives[self.settings.objective][-1]
                 yield Progress(number + 1, len(self.stages), record.iterations, misfit, self._fraction())
 
@@ -80,6 +88,7 @@ class Inversion:
             fit = measure_fit(self.scan, problem, point)
             reflectivity = matched_filter(survey, self.scan, self.team.world)
         warnings = [*self.warnings, *map_warnings(fit, maps["permittivity"])]
+        warnings += [disks_warning(one.disks) for one in self.history if one.disks is not None]
         if not self.finished:
             warnings.append(f"the run stopped early, in stage {len(self.history)} of {len(self.stages)}")
         return Result(
@@ -98,7 +107,8 @@ class Inversion:
 
     def current(self) -> tuple[StageProblem, Point]:
         """The latest stage's problem, on a grid that carries the latest iterate, and that iterate."""
-        stage, record = self.stages[len(self.history) - 1], self.history[-1]
+        record = self.history[-1]
+        stage = self.stages[len(self.history) - 1].up_to(record.band[1] / self.scan.units.frequency)
         densest = densest_carried(record.densest, stage, record.coefficients[-1])
         if self._current is None or densest != record.densest:
             record.densest = densest
@@ -112,30 +122,49 @@ class Inversion:
         return self._current
 
     def _begin(self, stage: Stage) -> None:
-        unknowns = Unknowns(stage, self.settings.conductivity)
-        start = np.maximum(unknowns.floor, 0)
-        if self.history:
-            before = Unknowns(self.stages[len(self.history) - 1], self.settings.conductivity)
-            with self.team.clock.phase("set-up"):
-                start = self.team.world.on_root(
-                    lambda: unknowns.fitted_to(before, self.history[-1].coefficients[-1])
-                )
+        self._current = None
+        disks = self._disks_for(stage)
+        with self.team.clock.phase("set-up"):
+            start = self.team.world.on_root(lambda: self._start(stage, disks))
+        if not self.scan.recording.discrete:
+            stage = stage.up_to(stage.highest_resolved(bulk_permittivity(stage, start)))
         densest = densest_carried(FIRST_DENSEST, stage, start)
         problem, point = self._set_up(stage, densest, start)
-        self.history.append(StageHistory.of(stage, self.scan.units, densest, problem.misfits.boost))
-        self.history[-1].add(start, point.objectives, self._seconds())
+        record = StageHistory.of(stage, self.scan.units, densest, problem.misfits.boost)
+        record.disks = None if disks is None else disks.in_metres(self.scan.units)
+        record.add(start, point.objectives, self._seconds())
+        self.history.append(record)
 
-    def _advance(self, stage: Stage, record: StageHistory) -> None:
+    def _disks_for(self, stage: Stage) -> Disks | None:
+        """Disks that explain the echoes, if `stage` is the first loose one and the last map is in doubt."""
+        if stage.tight or not self.history or not self.stages[len(self.history) - 1].tight:
+            return None
+        misfit = self.history[-1].objectives[self.settings.objective][-1]
+        if not (self.settings.disks and worth_trying(self.scan, self.stages, misfit)):
+            return None
+        with self.team.clock.phase("disks"):
+            return find_disks(self.scan, self.stages[FEWEST_TIGHT - 1], self.team)
+
+    def _start(self, stage: Stage, disks: Disks | None) -> np.ndarray:
+        unknowns = Unknowns(stage, self.settings.conductivity)
+        if disks is not None:
+            return unknowns.fitted(lambda axis: [DiskRaster(axis).draw(disks)[0]])
+        if not self.history:
+            return np.maximum(unknowns.floor, 0)
+        before = Unknowns(self.stages[len(self.history) - 1], self.settings.conductivity)
+        return unknowns.fitted_to(before, self.history[-1].coefficients[-1])
+
+    def _advance(self, record: StageHistory) -> None:
         problem, point = self.current()
-        last = record.iterations + 1 == stage.iterations
+        last = record.iterations + 1 == problem.stage.iterations
         # The very last iterate is linearised once more, for the diagnostics.
-        better = next_iterate(problem, point, last and stage is not self.stages[-1])
+        better = next_iterate(problem, point, last and len(self.history) < len(self.stages))
         if better is None:
             record.outcome = STALLED
             return
         self._current = problem, better
         record.add(better.coefficients, better.objectives, self._seconds())
-        if better.misfit > (1 - stage.least_progress) * point.misfit and record.iterations > 1:
+        if problem.stage.has_converged(record.objectives[self.settings.objective]):
             record.outcome = CONVERGED
         elif last:
             record.outcome = EXHAUSTED

@@ -29,7 +29,7 @@ class Step:
 
 class Problem(Protocol):
     def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
-        """The objectives at the nearest allowed model. No step will be asked for from a `last` point."""
+        """The objectives at `coefficients`. No step will be asked for from a `last` point."""
 
     def step(self, point: Point) -> Step:
         """The minimiser of the linearised objective times the regulariser about `point`."""

@@ -15,6 +15,8 @@ class StageHistory:
     coefficients, objectives, seconds: for the stage's start and then each iterate. The objectives are by
         name, over their values in free space; the seconds count from the start of the run.
     densest: the permittivity that the grid carries.
+    lowest: the permittivity at which the maps are cut off.
+    disks: rows of x, y, radius and permittivity, if the stage started from disks and not from the last map.
     outcome: why the stage ended; empty while it runs.
     """
 
@@ -22,7 +24,9 @@ class StageHistory:
     band: tuple[float, float]
     lattice_side: float
     densest: float
+    lowest: float
     boost: float
+    disks: np.ndarray | None = None
     coefficients: list[np.ndarray] = field(default_factory=list)
     objectives: dict[str, list[float]] = field(default_factory=dict)
     seconds: list[float] = field(default_factory=list)
@@ -32,7 +36,7 @@ class StageHistory:
     def of(cls, stage: Stage, units: Units, densest: float, boost: float) -> "StageHistory":
         """The empty history of `stage`."""
         band = stage.low * units.frequency, stage.high * units.frequency
-        return cls(stage.scale, band, stage.lattice.side * units.wavelength, densest, boost)
+        return cls(stage.scale, band, stage.lattice.side * units.wavelength, densest, stage.lowest, boost)
 
     @property
     def iterations(self) -> int:

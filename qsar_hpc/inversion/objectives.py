@@ -15,7 +15,7 @@ from qsar_hpc.rom.derivative import cholesky_derivative
 from qsar_hpc.rom.even_data import real_form
 from qsar_hpc.rom.gramian import cholesky_factor
 
-NEGLIGIBLE_ROW = 1e-4  # of the strongest, in energy
+NEGLIGIBLE_ROW = 1e-4  # of a strong one, in energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,10 @@ class SpectralMisfit:
 
 def _square_root(curvature: np.ndarray) -> np.ndarray:
     """C with CᵀC = `curvature`, without the rows that carry nothing: pivoted Cholesky."""
-    factor, pivots, rank, _ = lapack.dpstrf(curvature, tol=NEGLIGIBLE_ROW * curvature.diagonal().max())
-    root = np.empty((rank, len(curvature)))
-    root[:, pivots - 1] = np.triu(factor[:rank])
+    factor, pivots, rank, _ = lapack.dpstrf(curvature)
+    # Not by the strongest row: with a small η, a few for echoes cut by the window's ends dwarf the rest.
+    energy = factor.diagonal()[:rank] ** 2
+    kept = np.count_nonzero(energy > NEGLIGIBLE_ROW * energy[rank // 8]) if rank else 0
+    root = np.empty((kept, len(curvature)))
+    root[:, pivots - 1] = np.triu(factor[:kept])
     return root

@@ -38,14 +38,13 @@ class StageProblem:
             self.model = EchoModel(team.device, self.probe, frequency, scan.sources, scan.receivers, share)
             self.misfits = build_misfits(scan, stage, frequency, settings, team.world)
             self.unknowns = Unknowns(stage, settings.conductivity)
-            self.basis = stage.lattice.band_limited_on(self.probe.grid.axis)
+            self.basis = stage.lattice.band_limited_on(self.probe.grid.axis, stage.narrowing)
             self.project = self.basis.projector(team.device.xp)
             self._regulariser = Regulariser(stage.lattice)
             self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))
         self._latest: _Evaluation | None = None
 
     def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
-        coefficients = np.maximum(coefficients, self.unknowns.floor)
         permittivity, conductivity = self.unknowns.medium(coefficients, self.basis)
         self._latest = None  # frees its sensitivities first
         # Most trials are accepted, so the sensitivities are taken while the fields are at hand.
@@ -66,7 +65,11 @@ class StageProblem:
 
     def step(self, point: Point) -> Step:
         equations, world = self.linearise(point), self.team.world
-        lower = self.unknowns.floor - point.coefficients if self.stage.constrained else None
+        lower = (
+            self.unknowns.floor_beside(point.coefficients) - point.coefficients
+            if self.stage.constrained
+            else None
+        )
         with self.team.clock.phase("solve"):
             penalty = self._regulariser.about(point.coefficients, point.misfit) if world.is_root else None
         return equations.solve(point, penalty, lower, self.settings.solver)

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 RIDGE = 1e-6  # of the mean diagonal
-ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.1, 1.6, 300
+ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.02, 1.6, 80
 POWER_STEPS, PRODUCTS = 10, 150
 PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do not take wild steps
 

@@ -73,7 +73,8 @@ class Result:
     def iterate(self, stage: int, iteration: int) -> np.ndarray:
         """The permittivity (ny, nx) in `stages[stage]` after `iteration` iterations."""
         record = self.stages[stage]
-        return 1 + draw(self.survey, record.lattice_side, record.coefficients[iteration])[0]
+        contrast = draw(self.survey, record.lattice_side, record.coefficients[iteration])[0]
+        return np.maximum(1 + contrast, record.lowest)
 
 
 def map_axis(survey: Survey) -> np.ndarray:
@@ -107,8 +108,9 @@ def physical_maps(survey: Survey, unknowns: Unknowns, coefficients: np.ndarray) 
     """A `Result`'s axes, permittivity and conductivity."""
     units = Units(survey.pulse.centre_frequency)
     maps = draw(survey, unknowns.stage.lattice.side * units.wavelength, coefficients)
-    conductivity = maps[1] * unknowns.units[1] * units.conductivity if unknowns.lossy else None
-    return {**pixel_positions(survey), "permittivity": 1 + maps[0], "conductivity": conductivity}
+    conductivity = maps[1].clip(0) * unknowns.units[1] * units.conductivity if unknowns.lossy else None
+    permittivity = np.maximum(1 + maps[0], unknowns.stage.lowest)
+    return {**pixel_positions(survey), "permittivity": permittivity, "conductivity": conductivity}
 
 
 def software_versions() -> dict[str, str]:

@@ -31,6 +31,7 @@ class Settings:
     solver: of the Gauss-Newton step: "dense", "iterative", or "auto" by the number of unknowns.
     boost: the η that lifts the Gramian's diagonal. None derives it from the noise.
     whiten: divide the spectrum of the pulse and antenna out of the FWI objective.
+    disks: where the stages are in doubt, go on from a few solid disks if those explain the echoes.
     """
 
     objective: str = "rom"
@@ -43,12 +44,13 @@ class Settings:
     solver: str = "auto"
     boost: float | None = None
     whiten: bool = False
+    disks: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose one of {', '.join(choices)}")
-        for name in ("conductivity", "whiten"):
+        for name in ("conductivity", "whiten", "disks"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} is {getattr(self, name)!r}; it must be true or false")
         self._require_number("spacing", 0.01, 1.0)

@@ -4,7 +4,7 @@ A stage of scale s is the paper's method at s times the central frequency.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,14 +26,23 @@ TAIL = 5.0  # after the last
 CROSSINGS = 3.0  # of the region, that the window leaves time for
 
 SCALE_RATIO = 1.6  # at most, from one stage to the next
-FIRST_RADIUS = 0.6  # of the region, in the first stage's wavelengths
+FIRST_RADIUS = 0.45  # of the region, in the first stage's wavelengths
+FIRST_SPAN = 1.8  # the first stage's top over the lowest frequency, at the least
 LATTICE_EXPONENT = -0.4  # early lattices are finer than their wavelength alone would ask
-TIGHT_STAGES = 2  # hold the bound exactly in these
-SLACK = 0.1  # later, in the coefficients: positive Gaussians alone cannot draw a sharp edge
+WAVES_PER_SIDE = 0.33  # in the material: the lattice cannot draw what shorter waves would see
+
+# Early stages are tight: they hold the bound exactly. Positive Gaussians cannot draw a sharp edge, so there
+# the waves see each Gaussian narrowed. The last stages are loose, and their Gaussians are the map itself.
+FEWEST_TIGHT, MOST_LOOSE = 2, 2
+NARROWING = 0.3
+SLACK = 0.1  # below the bound, in the coefficients of a loose stage; more beside a body
+UNDERSHOOT = 0.7  # no map goes below this share of the lowest permittivity; the time step follows it
+
 FLAT_BOOST = 0.1  # a flat pulse has nothing outside its band, and a smaller η would amplify leakage
 GAUSSIAN_FLOOR = 1e-4  # f² below which the Gaussian pulse is cut
-STAGE_ITERATIONS, SINGLE_ITERATIONS = 6, 20
-STAGE_PROGRESS, SINGLE_PROGRESS = 0.15, 0.002  # a smaller fall of the objective ends the stage
+TIGHT_ITERATIONS, LOOSE_ITERATIONS, SINGLE_ITERATIONS = 12, 6, 20
+STAGE_PROGRESS, EARLY_PROGRESS, SINGLE_PROGRESS = 0.15, 0.04, 0.002  # a smaller fall ends the stage
+FAR_FROM_FITTED = 0.2  # a misfit, above which a tight stage is given more patience
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class Stage:
 
     low, high: the band. edges: the widths of its rise and fall.
     half_duration: Tb of the Gaussian pulse; None for a flat one.
-    floor: the lowest coefficient of permittivity. constrained: whether the step itself respects it.
+    floor: the lowest coefficient of permittivity. lowest: the permittivity at which the map is cut off.
     """
 
     scale: float
@@ -52,9 +61,43 @@ class Stage:
     half_duration: float | None
     lattice: Lattice
     floor: float
-    constrained: bool
+    lowest: float
     iterations: int
-    least_progress: float
+    tight: bool = False
+
+    @property
+    def constrained(self) -> bool:
+        """Whether the step itself respects the floor. The paper's is free, and only its map is cut off."""
+        return self.half_duration is None
+
+    @property
+    def narrowing(self) -> float:
+        return NARROWING if self.tight else 1.0
+
+    def has_converged(self, misfits: list[float]) -> bool:
+        """Whether to end after the last of `misfits`, which begin with the start's."""
+        before, now = misfits[-2:]
+        if self.half_duration is not None:
+            progress = SINGLE_PROGRESS
+        else:
+            progress = EARLY_PROGRESS if self.tight and now > FAR_FROM_FITTED else STAGE_PROGRESS
+        return len(misfits) > 2 and now > (1 - progress) * before
+
+    def up_to(self, high: float) -> "Stage":
+        """The same with a band that ends at `high`, if that is lower."""
+        if high >= self.high * (1 - 1e-9):
+            return self
+        squeeze = (high - self.low) / (self.high - self.low)
+        return replace(self, high=high, edges=(self.edges[0] * squeeze, self.edges[1] * squeeze))
+
+    def highest_resolved(self, permittivity: float) -> float:
+        """The top of the band in which the lattice can stand for bodies this dense."""
+        if self.half_duration is not None:
+            return self.high
+        return min(
+            self.high,
+            max(WAVES_PER_SIDE / self.lattice.side / math.sqrt(permittivity), FIRST_SPAN * self.low),
+        )
 
     def power(self, frequency: np.ndarray) -> np.ndarray:
         """The pulse's power spectrum f²."""
@@ -79,58 +122,41 @@ def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tup
     """The stages for a survey. Raises `InputError` if its echoes cannot be inverted."""
     require_usable(survey, recording)
     radius = survey.region.radius / survey.pulse.wavelength
-    low, high = recording.band
-    tight = (settings.min_permittivity - 1) / PLATEAU
-    loose = tight - SLACK * min(settings.min_permittivity, 1)
+    bound, thinnest = (settings.min_permittivity - 1) / PLATEAU, min(settings.min_permittivity, 1)
 
-    def lattice(scale: float) -> Lattice:
-        return Lattice(radius, min(settings.spacing * scale**LATTICE_EXPONENT, radius / 4))
+    def stage(scale: float, band: tuple[float, float], edges: tuple[float, float], slack: float) -> Stage:
+        lattice = Lattice(radius, min(settings.spacing * scale**LATTICE_EXPONENT, radius / 4))
+        iterations = settings.iterations or (LOOSE_ITERATIONS if slack else TIGHT_ITERATIONS)
+        floor, lowest = bound - slack * thinnest, UNDERSHOOT * thinnest
+        return Stage(scale, *band, edges, None, lattice, floor, lowest, iterations, not slack)
 
     if settings.schedule == "single":
         half_duration = survey.pulse.half_duration * survey.pulse.centre_frequency
         reach = math.sqrt(-math.log(GAUSSIAN_FLOOR)) * 3 / (2 * np.pi * half_duration)
         # The whole sweep, noisy or not, so that the stage depends on the geometry and the pulse alone.
-        low, high = (
-            max(recording.frequency[0], 1 - reach, BOTTOM / 2),
-            min(recording.frequency[-1], 1 + reach),
-        )
-        edge, iterations = (high - low) / 10, settings.iterations or SINGLE_ITERATIONS
-        return (
-            Stage(
-                1.0,
-                low,
-                high,
-                (edge, edge),
-                half_duration,
-                lattice(1),
-                loose,
-                False,
-                iterations,
-                SINGLE_PROGRESS,
-            ),
-        )
+        low = max(recording.frequency[0], 1 - reach, BOTTOM / 2)
+        high = min(recording.frequency[-1], 1 + reach)
+        only = stage(1.0, (low, high), ((high - low) / 10,) * 2, SLACK)
+        iterations = settings.iterations or SINGLE_ITERATIONS
+        return (replace(only, half_duration=half_duration, iterations=iterations),)
 
-    stages = []
-    for number, scale in enumerate(_scales(recording, radius)):
-        bottom, top = max(low, BOTTOM * scale), min(high, TOP * scale)
-        squeeze = min(1, (top - bottom) / (RISE + FALL) / scale)
-        edges = RISE * scale * squeeze, FALL * scale * squeeze
-        floor, iterations = tight if number < TIGHT_STAGES else loose, settings.iterations or STAGE_ITERATIONS
-        stages.append(
-            Stage(scale, bottom, top, edges, None, lattice(scale), floor, True, iterations, STAGE_PROGRESS)
-        )
+    stages, scales = [], _scales(recording, radius)
+    for number, scale in enumerate(scales):
+        low, high = max(recording.band[0], BOTTOM * scale), min(recording.band[1], TOP * scale)
+        width = min(scale, (high - low) / (RISE + FALL))
+        tight = number < max(FEWEST_TIGHT, len(scales) - MOST_LOOSE)
+        stages.append(stage(scale, (low, high), (RISE * width, FALL * width), 0 if tight else SLACK))
     return tuple(stages)
 
 
 def _scales(recording: Recording, radius: float) -> list[float]:
     low, high = recording.band
     last = min(1.0, high / (TOP if recording.discrete else 1.2))
-    lowest = 1.01 * low / TOP if recording.discrete else low / (TOP - RISE - FALL - 0.1)
+    lowest = (1.01 if recording.discrete else FIRST_SPAN) * low / TOP
     first = min(max(lowest, FIRST_RADIUS / radius), last)
-    count = math.ceil(math.log(last / first) / math.log(SCALE_RATIO) - 1e-6) + 1
-    scales = np.geomspace(first, last, count).tolist()
     # The bound needs its tight stages, and the edges a loose one, however narrow the band.
-    return [scales[0]] * (TIGHT_STAGES + 1 - count) + scales
+    count = max(math.ceil(math.log(last / first) / math.log(SCALE_RATIO) - 1e-6), FEWEST_TIGHT) + 1
+    return np.geomspace(first, last, count).tolist()
 
 
 def require_usable(survey: Survey, recording: Recording) -> None:

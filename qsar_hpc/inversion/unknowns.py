@@ -1,14 +1,18 @@
 """What a stage's coefficients mean: Gaussians of permittivity, then, if asked for, of conductivity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from qsar_hpc.inversion.stages import Stage
 from qsar_hpc.medium.basis import SampledBasis
 
-FIT_SWEEPS = 150
+SWING_REACH = 7, 11  # rows and columns of the lattice: three sides each way
+FIT_SWEEPS = 75
+FIT_STEP = 0.6  # lattice sides
 
 
 @dataclass(frozen=True)
@@ -30,35 +34,45 @@ class Unknowns:
         """The lowest value of each coefficient."""
         return np.repeat([self.stage.floor, 0.0][: len(self.units)], self.stage.lattice.size)
 
+    def floor_beside(self, start: np.ndarray) -> np.ndarray:
+        """The floor, less the highest coefficient of `start` nearby: a sharp edge needs that swing."""
+        lattice = self.stage.lattice
+        if self.stage.tight:
+            return self.floor
+        tables = np.zeros((len(self.units), len(lattice.rows), len(lattice.columns)))
+        tables[:, *lattice.cells] = (start - np.maximum(self.floor, 0)).reshape(len(tables), -1).clip(0)
+        return self.floor - ndimage.maximum_filter(tables, (1, *SWING_REACH))[:, *lattice.cells].ravel()
+
     def medium(self, coefficients: np.ndarray, basis: SampledBasis) -> tuple[np.ndarray, np.ndarray | None]:
         """Permittivity and conductivity on the basis's grid."""
         maps = self._maps(coefficients, basis)
         return 1 + maps[0], maps[1] if self.lossy else None
 
     def fitted_to(self, other: "Unknowns", coefficients: np.ndarray) -> np.ndarray:
-        """The allowed coefficients whose maps are nearest, in least squares, to those of another stage."""
+        """The allowed coefficients whose maps are nearest to those of another stage."""
+        lattice = other.stage.lattice
+        if lattice == self.stage.lattice:
+            return np.maximum(coefficients, self.floor_beside(coefficients))
+        return self.fitted(lambda axis: other._maps(coefficients, lattice.on(axis)))
+
+    def fitted(self, draw: Callable[[np.ndarray], list[np.ndarray]]) -> np.ndarray:
+        """The allowed coefficients nearest, in least squares, to the maps that `draw` puts on an axis."""
         lattice = self.stage.lattice
-        if other.stage.lattice == lattice:
-            return np.maximum(coefficients, self.floor)
-        step = lattice.side * 0.6
-        axis = step * np.arange(-int(lattice.support / step), int(lattice.support / step) + 1)
-        basis = lattice.on(axis)
+        half = int(lattice.support / (FIT_STEP * lattice.side))
+        basis = lattice.on(FIT_STEP * lattice.side * np.arange(-half, half + 1))
         project = basis.projector(dtype=float)
         rate = 1 / project(basis.synthesise(np.ones(lattice.size))).max()
-        targets = other._maps(coefficients, other.stage.lattice.on(axis))
-        fits = []
-        for target, unit, floor in zip(
-            targets, self.units, self.floor.reshape(-1, lattice.size), strict=True
-        ):
-            fit = ahead = np.zeros(lattice.size)
+        targets = np.zeros((len(self.units), len(basis.axis), len(basis.axis)))
+        for target, drawn, unit in zip(targets, draw(basis.axis), self.units, strict=False):
+            target[:] = drawn / unit
+        fit = np.zeros(self.size)
+        for _ in range(2):  # the first fit finds the bodies, beside which the second may swing
+            floor, ahead = self.floor_beside(fit), fit
             for sweep in range(FIT_SWEEPS):  # accelerated projected gradients
-                before, fit = (
-                    fit,
-                    np.maximum(ahead - rate * project(basis.synthesise(ahead) - target / unit), floor),
-                )
+                maps = np.array([basis.synthesise(part) for part in ahead.reshape(len(targets), -1)])
+                before, fit = fit, np.maximum(ahead - rate * project(maps - targets).ravel(), floor)
                 ahead = fit + sweep / (sweep + 3) * (fit - before)
-            fits.append(fit)
-        return np.concatenate(fits)
+        return fit
 
     def _maps(self, coefficients: np.ndarray, basis: SampledBasis) -> list[np.ndarray]:
         parts = coefficients.reshape(len(self.units), -1)

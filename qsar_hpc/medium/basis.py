@@ -76,16 +76,17 @@ class Lattice:
             self, axis, *(self._profile(axis - c[:, None]) for c in (self.rows, self.columns))
         )
 
-    def band_limited_on(self, axis: np.ndarray) -> "SampledBasis":
+    def band_limited_on(self, axis: np.ndarray, narrowing: float = 1.0) -> "SampledBasis":
         """The Gaussians as a wave on that grid feels them: without the wavenumbers that it would alias.
 
-        The grid then has to resolve the waves alone, however fine the lattice.
+        The grid then has to resolve the waves alone, however fine the lattice. `narrowing` scales each
+        Gaussian's width, and keeps its integral.
         """
         spacing = axis[1] - axis[0]
         relative = (np.arange(128) + 0.5) * 1.4 / 128  # wavenumber over the grid's highest
         wavenumber = relative * np.pi / spacing
         passed = np.sin(np.pi / 2 * np.clip((1.4 - relative) / 0.8, 0, 1)) ** 2
-        weight = passed * np.exp(-0.5 * (self.sigma * wavenumber) ** 2)
+        weight = passed * np.exp(-0.5 * (narrowing * self.sigma * wavenumber) ** 2)
         weight *= math.sqrt(2 / np.pi) * self.sigma * (wavenumber[1] - wavenumber[0])
         waves = np.exp(-1j * np.outer(wavenumber, axis))
 

@@ -10,6 +10,8 @@ from scipy import ndimage
 SUPERSAMPLING = 8
 REACH = 6  # cells on each side that the filter spreads an edge over
 KAISER_SHAPE = 5.0
+# −σ Z₀ × cell. A sharp lossy edge rings below zero on a grid; the loss beside it outweighs this much gain.
+MOST_GAIN = 0.05
 
 
 def fine_axis(axis: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsar_hpc.medium.raster import SUPERSAMPLING, fine_axis, low_pass, raise_to, sharpen
+from qsar_hpc.medium.raster import MOST_GAIN, SUPERSAMPLING, fine_axis, low_pass, raise_to, sharpen
 from qsar_hpc.medium.shapes import Pixels, Point, Shape
 from qsar_hpc.radar.units import IMPEDANCE
 
@@ -87,8 +87,10 @@ class Scene:
             for first in range(0, len(fine_y), ROWS_AT_ONCE):
                 rows = fine_y[first : first + ROWS_AT_ONCE]
                 contrast += low_pass(y, rows) @ (self._draw(fine_x, rows, bounds, cell) @ along_x)
-        lossy = sharpen(raise_to(contrast[1], 0.0), EDGE_LOSS / (IMPEDANCE * cell))
-        conductivity = np.maximum(lossy, self._metal(x, y, cell))
+        lossy = raise_to(contrast[1], -MOST_GAIN / (IMPEDANCE * cell))
+        lossy = np.minimum(lossy, sharpen(np.maximum(lossy, 0), EDGE_LOSS / (IMPEDANCE * cell)))
+        metal = self._metal(x, y, cell)
+        conductivity = np.where(metal > 0, np.maximum(lossy, metal), lossy)
         return raise_to(1 + contrast[0], LOWEST_PERMITTIVITY), conductivity
 
     def _draw(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray, cell: float) -> np.ndarray:

@@ -48,9 +48,7 @@ def cylinders_spectrum(
     columns = []
     for wavenumber in 2 * np.pi * np.asarray(frequency) / LIGHT_SPEED:
         sizes = [wavenumber * cylinder.radius for cylinder in cylinders]
-        orders = [
-            np.arange(-highest, highest + 1) for highest in (int(x + 4 * x ** (1 / 3) + 6) for x in sizes)
-        ]
+        orders = [np.arange(-highest, highest + 1) for highest in map(_highest_order, sizes)]
         parts = list(zip(cylinders, orders, strict=True))
         sent = np.concatenate(
             [_harmonics(antenna.positions - c.centre, wavenumber, o, -1) for c, o in parts], axis=-1
@@ -74,6 +72,31 @@ def cylinders_truth(cylinders: Sequence[Cylinder], region: Region, pixel: float)
         permittivity += (cylinder.permittivity - 1) * cover
         conductivity += cylinder.conductivity * cover
     return Truth(x, y, permittivity, conductivity if conductivity.any() else None)
+
+
+def backscatter(wavenumber: np.ndarray, radius: float, indices: np.ndarray) -> np.ndarray:
+    """What lossless cylinders send back of a plane wave, (indices, wavenumbers), in any unit of length.
+
+    It is the area times contrast of the point scatterer with the same echo, so πa²(n² − 1) for a thin rod.
+    """
+    size = wavenumber * radius
+    highest = _highest_order(size.max())
+    hankel = hankel2(np.arange(highest + 2)[:, None], size)
+    bessel, inside = jv(np.arange(highest + 2)[:, None], size), indices[:, None] * size
+    ratio, total = np.zeros(inside.shape), np.zeros(inside.shape, complex)
+    for order in range(max(highest, _highest_order(inside.max())) + 8, -1, -1):
+        ratio = 1 / (2 * (order + 1) / inside - ratio)  # Jₗ₊₁ / Jₗ, which is stable downward
+        if order <= highest:
+            slope = indices[:, None] * ratio
+            reflected = (slope * bessel[order] - bessel[order + 1]) / (
+                slope * hankel[order] - hankel[order + 1]
+            )
+            total -= (2 if order else 1) * (-1) ** order * reflected
+    return 4j / wavenumber**2 * total
+
+
+def _highest_order(size: float) -> int:
+    return int(size + 4 * size ** (1 / 3) + 6)
 
 
 def _response(parts: list[tuple[Cylinder, np.ndarray]], wavenumber: float) -> np.ndarray:

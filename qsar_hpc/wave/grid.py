@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qsar_hpc.medium.raster import MOST_GAIN
 from qsar_hpc.wave.absorber import LAYER
 
 STENCIL = (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560)  # second derivative, eighth order
@@ -80,7 +81,7 @@ class Grid:
         inertia, loss = np.ones(self.shape), np.zeros(self.shape)
         inertia[box] = np.maximum(permittivity, self.lowest_permittivity)
         if conductivity is not None:
-            loss[box] = np.maximum(conductivity, 0) * self.time_step / 2
+            loss[box] = np.maximum(conductivity, -MOST_GAIN / self.spacing) * self.time_step / 2
         gain = (self.time_step / self.spacing) ** 2 / (inertia + loss)
         keep = 2 * inertia / (inertia + loss)
         return Update(gain.astype(np.float32), keep.astype(np.float32) if loss.any() else None)
