@@ -17,4 +17,4 @@ root=${QSAR_ROOT:-$SLURM_SUBMIT_DIR} # SLURM runs a copy of this file, so its ow
 # shellcheck source=_job
 source "$root/slurm/_job"
 
-launch bench scaling weak --out "out/$SLURM_JOB_ID" "$@"
+launch bench weak --out "out/$SLURM_JOB_ID" "$@"

@@ -12,6 +12,7 @@ from pathlib import Path
 from qsar_hpc.console.command import new_parser, run_command
 from qsar_hpc.console.outputs import Output, say
 from qsar_hpc.files.atomic import write_atomically
+from qsar_hpc.files.tables import save_tables
 from qsar_hpc.paper import cases
 from qsar_hpc.paper.findings import Findings, gather
 from qsar_hpc.paper.workshop import Workshop
@@ -35,11 +36,9 @@ def _reproduce(arguments: argparse.Namespace, world: World) -> None:
 
 def _write(findings: Findings, directory: Path) -> None:
     from qsar_hpc.paper.pictures import pictures  # Matplotlib is slow to load, and rank 0 alone needs it
-    from qsar_hpc.paper.tables import as_json, as_markdown, tabulate
+    from qsar_hpc.paper.tables import tabulate
 
-    tables = tabulate(findings)
-    write_atomically(directory / "tables.json", as_json(tables).encode())
-    write_atomically(directory / "tables.md", as_markdown(tables).encode())
+    save_tables(tabulate(findings), directory / "tables")
     for name, png in pictures(findings):
         write_atomically(directory / f"paper-{name}.png", png)
 

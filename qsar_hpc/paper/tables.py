@@ -1,10 +1,10 @@
 """Every measured figure of the reproduction, as tables."""
 
-import json
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from qsar_hpc.files.tables import Row, Tables
 from qsar_hpc.inversion.result import Result, inside_region
 from qsar_hpc.inversion.score import error
 from qsar_hpc.paper import published
@@ -12,8 +12,6 @@ from qsar_hpc.paper.cases import COLD_STEP, FWI, NOISY, ROM, WHITENED
 from qsar_hpc.paper.findings import Findings, Outcome
 from qsar_hpc.paper.measures import contrast_found, iterate, on_target, relative_error
 
-Row = dict[str, str | int | float]
-Tables = dict[str, list[Row]]
 CURVE_ITERATIONS = (1, 2, 5, 10, 20)
 
 
@@ -41,26 +39,6 @@ def tabulate(findings: Findings) -> Tables:
         "Contest: unexplained": contest(_unexplained),
         "Seconds": of_each(_seconds),
     }
-
-
-def as_json(tables: Tables) -> str:
-    """The tables, with every digit."""
-    return json.dumps(tables, indent=1, ensure_ascii=False) + "\n"
-
-
-def as_markdown(tables: Tables) -> str:
-    """The tables, each under its title, with the digits that mean something."""
-    lines = []
-    for title, rows in tables.items():
-        lines += [f"## {title}", "", f"| {' | '.join(rows[0])} |", "|---" * len(rows[0]) + "|"]
-        lines += [f"| {' | '.join(map(_text, row.values()))} |" for row in rows] + [""]
-    return "\n".join(lines)
-
-
-def _text(value: str | int | float) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:.2f}" if abs(value) >= 0.1 else np.format_float_positional(value, 2, False, False, "-")
 
 
 def _set_up(outcome: Outcome) -> Iterator[Row]:

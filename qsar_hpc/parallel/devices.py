@@ -32,12 +32,12 @@ class Placement:
 
 
 @contextmanager
-def place(world: World, backend: str = "auto") -> Iterator[Placement]:
+def place(world: World, backend: str = "auto", most_cores: int | None = None) -> Iterator[Placement]:
     """Give each rank its device, and hold BLAS to the rank's own cores meanwhile. Collective.
 
     All ranks get the same back end. "auto" is CUDA if every rank has a GPU that passes its check.
     """
-    cores, spare = _share_cores(world)
+    cores, spare = share_cores(world, most_cores)
     _require_one_backend(world.allgather(backend))
     with thread_pools().limit(limits=cores), ExitStack() as stack:
         device: Device = CpuDevice(cores)
@@ -103,12 +103,12 @@ def _on_every_rank(world: World, work: Callable[[], Value]) -> Value:
     return world.together(named)
 
 
-def _share_cores(world: World) -> tuple[int, int]:
+def share_cores(world: World, most: int | None = None) -> tuple[int, int]:
     """This rank's even share of the cores that it may run on, and all that its node's ranks leave it."""
     allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     everyones = world.allgather(allowed)
     rivals = sum(bool(allowed & everyones[rank]) for rank in world.node_ranks)
-    cores = max(1, len(allowed) // rivals)
+    cores = max(1, min(len(allowed) // rivals, most or len(allowed)))
     limit = os.environ.get("OMP_NUM_THREADS", "")
     if limit.isdigit() and int(limit) > 0:
         cores = min(cores, int(limit))

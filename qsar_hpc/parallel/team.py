@@ -24,8 +24,8 @@ class Team:
 
 
 @contextmanager
-def assemble(world: World, backend: str) -> Iterator[Team]:
+def assemble(world: World, backend: str, most_cores: int | None = None) -> Iterator[Team]:
     """The ranks of `world`, each on its device. Collective."""
     clock = Clock()
-    with place(world, backend) as placement:
+    with place(world, backend, most_cores) as placement:
         yield Team(world, placement, clock)

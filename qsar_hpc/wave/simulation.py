@@ -45,6 +45,7 @@ def simulate_spectrum(
     resolution: float = RESOLUTION,
     world: World | None = None,
     backend: str = "auto",
+    most_cores: int | None = None,
 ) -> np.ndarray:
     """A survey's spectrum (S, K), or (S, R, K) at `receivers` (S, R, 2), on every rank. Collective.
 
@@ -54,7 +55,7 @@ def simulate_spectrum(
     """
     world = world or World()
     share = world.share(len(antenna.positions))
-    with place(world, backend) as placement:
+    with place(world, backend, most_cores) as placement:
         scene = region, rasterise, densest, resolution
         parts = [
             band.units.spectrum(band.model.predict(band.permittivity, band.conductivity).echo)

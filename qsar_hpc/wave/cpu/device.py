@@ -19,7 +19,7 @@ from qsar_hpc.wave.device import Item, Run, Value
 from qsar_hpc.wave.grid import Update
 
 CACHE_LINE = 64  # bytes
-ROWS_AT_ONCE = 512  # enough for a rank-k update to run near the peak
+ROWS_AT_ONCE = 4096  # enough for a rank-k update to run near the peak
 
 
 class CpuDevice:

@@ -1,0 +1,107 @@
+"""Speed, accuracy and scaling tables, printed and saved as Markdown, JSON and plots.
+
+suites (the first five by default):
+  kernel     FDTD point updates a second, beside Devito's and the core's peak
+  iteration  a Gauss-Newton iteration, beside Devito's forward solves alone
+  accuracy   time against the echo's error, beside Devito, Deepwave and gprMax
+  strong     scaling on 1, 2, 4, ... of the ranks, by phase, with a projection
+  weak       the same, with 16 slow times a rank
+  inversion  the whole process of `invert`, on --survey files
+  size       time and memory against the radius and the slow times
+  envelope   error against band, aperture, noise and contrast
+
+Peers that are not installed are left out; the extra `peers` brings them.
+"""
+
+import argparse
+import platform
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from importlib import import_module, metadata
+from pathlib import Path
+
+from qsar_hpc.benchmarks.options import Options
+from qsar_hpc.benchmarks.peers import PEERS
+from qsar_hpc.console.command import new_parser, run_command
+from qsar_hpc.errors import InputError
+from qsar_hpc.files.atomic import write_atomically
+from qsar_hpc.files.tables import Row, Tables, as_markdown, save_tables
+from qsar_hpc.inversion.settings import CHOICES
+from qsar_hpc.parallel.world import World
+from qsar_hpc.version import __version__
+
+# Each suite's module, and whether rank 0 runs it alone.
+SUITES = {
+    "kernel": ("speed", True),
+    "iteration": ("speed", True),
+    "accuracy": ("accuracy", True),
+    "strong": ("scaling", False),
+    "weak": ("scaling", False),
+    "inversion": ("inversion", False),
+    "size": ("size", False),
+    "envelope": ("envelope", False),
+}
+USUAL = list(SUITES)[:5]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = new_parser("bench", __doc__, "mpirun -n 2 python -m qsar_hpc.bench strong weak --out out/bench")
+    add = parser.add_argument
+    add("suites", nargs="*", metavar="SUITE")
+    add("--out", type=Path, default=Path("out/bench"), metavar="DIR", help="(default: %(default)s)")
+    add("--backend", choices=CHOICES["backend"], default="auto", help="for the last five suites")
+    add("--repeats", type=int, metavar="N", help="of each timing, of which the best counts (default: 3)")
+    add("--survey", nargs="+", default=[], metavar="FILE", help="for inversion")
+    add("--ranks", type=int, default=2, metavar="N", help="that inversion starts (default: %(default)s)")
+    add("--quick", action="store_true", help="toy sizes, only to see that the suites run")
+    return run_command(parser, _bench, argv)
+
+
+def _bench(arguments: argparse.Namespace, world: World) -> None:
+    for name in arguments.suites:
+        if name not in SUITES:
+            raise InputError(f"{name} is not a suite; choose among {', '.join(SUITES)}")
+    repeats = (1 if arguments.quick else 3) if arguments.repeats is None else arguments.repeats
+    if min(repeats, arguments.ranks) < 1:
+        raise InputError("--repeats and --ranks must be 1 or more")
+    options = Options(
+        world, arguments.backend, arguments.quick, repeats, tuple(arguments.survey), arguments.ranks
+    )
+    machine = world.on_root(lambda: {"Machine": [_machine(options)]})
+    world.on_root(lambda: _publish("machine", machine, arguments.out))  # an unusable --out fails now
+    for name in arguments.suites or USUAL:
+        module, alone = SUITES[name]
+        suite: Callable[[], Tables] = partial(
+            getattr(import_module(f"qsar_hpc.benchmarks.{module}"), name), options
+        )
+        world.on_root(partial(_publish, name, world.on_root(suite) if alone else suite(), arguments.out))
+
+
+def _publish(name: str, tables: Tables, directory: Path) -> None:
+    from qsar_hpc.figures.benchmarks import plot  # Matplotlib is slow to load, and rank 0 alone needs it
+
+    print(as_markdown(tables), flush=True)
+    save_tables(tables, directory / name)
+    if picture := plot(name, tables):
+        write_atomically(directory / f"{name}.png", picture)
+
+
+def _machine(options: Options) -> Row:
+    from llvmlite import binding
+
+    row: Row = {
+        "processor": f"{platform.machine()} {binding.get_host_cpu_name()}",
+        "ranks": options.world.size,
+    }
+    row |= {"sizes": "toy" if options.quick else "full", "qsar-hpc": __version__}
+    for package, title in PEERS.items():
+        row[title] = "not installed"
+        with suppress(metadata.PackageNotFoundError):
+            row[title] = metadata.version(package)
+    return row
+
+
+if __name__ == "__main__":
+    sys.exit(main())

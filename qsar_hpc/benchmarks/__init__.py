@@ -1,0 +1,1 @@
+"""The suites of `bench`. Each returns titled tables of what it measured."""

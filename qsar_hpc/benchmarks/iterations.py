@@ -1,0 +1,38 @@
+"""Gauss-Newton iterations, timed by phase."""
+
+import numpy as np
+
+from qsar_hpc.inversion.discretisation import FIRST_DENSEST
+from qsar_hpc.inversion.driver import Inversion
+from qsar_hpc.inversion.gauss_newton import next_iterate
+from qsar_hpc.inversion.problem import StageProblem
+from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.parallel.team import Team
+from qsar_hpc.radar.survey import Survey
+
+PAPERS_METHOD = Settings(schedule="single")
+PHASES = ("waves", "jacobian", "reduction", "solve", "waiting")
+
+
+class Iterations:
+    """The last stage of a survey, from free space. Every method is collective."""
+
+    def __init__(self, survey: Survey, team: Team, settings: Settings = PAPERS_METHOD) -> None:
+        self.plan, self.team = Inversion(survey, settings, team), team
+        self.problem = StageProblem(self.plan.scan, self.plan.stages[-1], FIRST_DENSEST, settings, team)
+
+    def run(self, count: int) -> dict[str, float]:
+        """Rank 0's mean seconds an iteration, in all and by phase, over the first `count`.
+
+        Every trial of the line search counts; the evaluation at the start does not.
+        """
+        world, clock = self.team.world, self.team.clock
+        point = self.problem.evaluate(np.zeros(self.problem.unknowns.size))
+        world.wait()
+        clock.seconds.clear()
+        start, sent = clock.elapsed, world.bytes_reduced
+        for _ in range(count):
+            point = next_iterate(self.problem, point) or point
+        totals = {"seconds": clock.elapsed - start} | {name: clock.seconds[name] for name in PHASES}
+        totals["MB reduced"] = (world.bytes_reduced - sent) / 1e6
+        return world.broadcast({name: value / count for name, value in totals.items()})
