@@ -19,6 +19,7 @@ from qsar_hpc.wave.ring import Sources
 Rasteriser = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 RESOLUTION = 7.0  # grid points to the shortest wavelength in the densest material
+FEWEST_POINTS = 7.0  # to the shortest wavelength in free space, for the ring to carry its harmonics
 BAND_RATIO = 3.0  # highest over lowest frequency of one solve
 CELLS_ACROSS_RADIUS = 24  # at the least, so that long waves still see the shapes
 MARGIN = 3  # cells beyond the region, for a band-limited edge
@@ -114,6 +115,7 @@ def _bands(
             spacing = min(
                 spacing, 2 * chosen[-1] / frequency[-1] / index / resolution * BAND_RATIO ** (number - 1)
             )
+        spacing = min(spacing, 1 / FEWEST_POINTS)
         nearest = min(sources.nearest.min(), np.inf if listeners is None else np.hypot(*listeners.T).min())
         support = radius + min(MARGIN * spacing, (nearest - radius) / 4)
         axis = Grid.around(support, spacing, 1.0).axis * units.wavelength

@@ -26,6 +26,7 @@ Vector: TypeAlias = Any
 Array: TypeAlias = np.ndarray
 C0, C1, C2, C3, C4 = STENCIL
 REACH = 4
+ROWS_AT_ONCE = ROW_BLOCK if LANES == 16 else 2  # as many as the registers can hold
 
 # Without reference counts, which cost more than the arithmetic, and always inlined.
 _inner = njit(_nrt=False, forceinline=True, error_model="numpy")
@@ -35,6 +36,9 @@ _inner = njit(_nrt=False, forceinline=True, error_model="numpy")
 def _along_row(u: Array, at: int, centre: Vector) -> tuple[Vector, ...]:
     """The neighbours behind and ahead, and the sums of those 2, 3 and 4 cells away."""
     left, right = load(u, at - 4), load(u, at + 4)
+    if LANES == 8:  # such a load seldom straddles cache lines, and then costs less than a shuffle
+        two, three = load(u, at - 2) + load(u, at + 2), load(u, at - 3) + load(u, at + 3)
+        return load(u, at - 1), load(u, at + 1), two, three, left + right
     return (
         between(left, centre, 3),
         between(centre, right, 1),
@@ -141,8 +145,8 @@ def _advance(
 
 @_inner
 def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, width: int) -> None:
-    """Step the interior, four rows at a time so that they share their loads."""
-    for row in range(LAYER + REACH, rows + REACH, ROW_BLOCK):
+    """Step the interior, several rows at a time so that they share their loads."""
+    for row in range(LAYER + REACH, rows + REACH, ROWS_AT_ONCE):
         for at in range(row * width + LAYER, (row + 1) * width, LANES):
             a, b, c = load(u, at - 4 * width), load(u, at - 3 * width), load(u, at - 2 * width)
             d, e, f = load(u, at - width), load(u, at), load(u, at + width)
@@ -150,10 +154,11 @@ def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, 
             _advance(u, old, gain, keep, at, (a, b, c, d, e, f, g, h, i))
             j = load(u, at + 5 * width)
             _advance(u, old, gain, keep, at + width, (b, c, d, e, f, g, h, i, j))
-            k = load(u, at + 6 * width)
-            _advance(u, old, gain, keep, at + 2 * width, (c, d, e, f, g, h, i, j, k))
-            last = load(u, at + 7 * width)
-            _advance(u, old, gain, keep, at + 3 * width, (d, e, f, g, h, i, j, k, last))
+            if ROWS_AT_ONCE == 4:
+                k = load(u, at + 6 * width)
+                _advance(u, old, gain, keep, at + 2 * width, (c, d, e, f, g, h, i, j, k))
+                last = load(u, at + 7 * width)
+                _advance(u, old, gain, keep, at + 3 * width, (d, e, f, g, h, i, j, k, last))
 
 
 @_inner
