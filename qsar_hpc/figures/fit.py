@@ -50,7 +50,7 @@ def convergence_charts(result: Result) -> list[Chart]:
     """Every objective through the stages, if there is more to them than a starting value."""
     lines, first = [], 0
     for number, stage in enumerate(result.stages):
-        for name, values in stage.objectives.items():
+        for name, values in sorted(stage.objectives.items()):
             label, colour = OBJECTIVES[name]
             label = f"whitened {label}" if name == "fwi" and result.settings.whiten else label
             watched = name != result.settings.objective

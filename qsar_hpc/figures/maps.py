@@ -129,7 +129,8 @@ def animation(result: Result, truth: np.ndarray | None) -> tuple[Chart, list[Fra
         for iteration, contrast in zip(iterations, maps[:: len(maps) // len(iterations)], strict=True):
             caption = f"Stage {number + 1} of {len(result.stages)}, iteration {iteration}"
             caption += f", objective {misfits[iteration]:.3g}" if iteration < len(misfits) else ""
-            frames.append(Frame(colours.paint(1 + contrast[np.ix_(pixels, pixels)]), caption))
+            values = np.maximum(1 + contrast[np.ix_(pixels, pixels)], stage.lowest)
+            frames.append(Frame(colours.paint(values), caption))
     return Chart("Iterates", *_axes(result), picture=frames[-1].picture, colours=colours), frames
 
 

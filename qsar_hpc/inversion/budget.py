@@ -83,8 +83,8 @@ def require_memory(sizes: list[StageSize], team: Team) -> None:
             if needed > free:
                 raise InputError(
                     f"the job is too big for memory: {size.unknowns:,} unknowns on a {size.grid[0]} × "
-                    f"{size.grid[1]} grid need about {needed / 1e9:,.1f} GB on a {where} that has "
-                    f"{free / 1e9:,.1f} GB free. Use more nodes, a larger --spacing, or a smaller "
+                    f"{size.grid[1]} grid need about {needed / 1e9:.3g} GB on a {where} that has "
+                    f"{free / 1e9:.3g} GB free. Use more nodes, a larger --spacing, or a smaller "
                     "region/radius or pulse/centre_frequency"
                 )
 

@@ -44,7 +44,7 @@ def test_the_default_sweep_is_the_exact_echo():
     assert survey.truth.conductivity is None
 
 
-@pytest.mark.parametrize(("material", "limit"), [((2, 0.1), 0.02), ((2, 1), 0.04), ((1, 5.8e7), 0.06)])
+@pytest.mark.parametrize(("material", "limit"), [((2, 0.1), 0.012), ((2, 1), 0.015), ((1, 5.8e7), 0.02)])
 def test_lossy_and_metal_rods_give_their_exact_echo(material, limit):
     survey = simulate(rod(*material))
     assert error_against_series(survey, *material) < limit

@@ -1,0 +1,83 @@
+"""Default settings on data that others made: exact series, gprMax, and measurements."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+
+from qsar_hpc import Settings, convert, image, load_result, load_survey, reconstruct
+from qsar_hpc.inversion.score import error
+from qsar_hpc.radar.survey import Truth
+
+
+@pytest.fixture
+def converted(tmp_path):
+    def run(*arguments):
+        assert convert.main([*map(str, arguments), "--out", str(tmp_path / "survey.h5")]) == 0
+        return load_survey(tmp_path / "survey.h5")
+
+    return run
+
+
+def distance(result, centre):
+    return np.hypot(result.x - centre[0], result.y[:, None] - centre[1])
+
+
+def centroid(result, where):
+    rows, columns = np.nonzero(where)
+    return np.array([result.x[columns].mean(), result.y[rows].mean()])
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("three_noisy", 0.10), ("bench_top", 0.06), ("three_narrow", 0.3)]
+)
+def test_exact_surveys(shared_data, name, limit):
+    assert error(reconstruct(load_survey(shared_data / "exact" / f"{name}.h5"))) < limit
+
+
+def test_gprmax_shapes(shared_data, converted):
+    folder = shared_data / "gprmax" / "shapes"
+    flags = "--centre", 0.44, 0.44, "--radius", 0.2, "--frequency", 3e9
+    result = reconstruct(converted(*folder.glob("trace*.h5"), "--background", folder / "empty.h5", *flags))
+    with h5py.File(folder / "truth.h5") as file:
+        truth = Truth(*(file["truth"][name][()] for name in ("x", "y", "permittivity")))
+    assert error(replace(result, survey=replace(result.survey, truth=truth))) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("name", "bodies"),
+    {
+        "FoamDielExtTM.exp": [((0, 0), 0.04, 1.3, 1.6), ((-0.0555, 0), 0.0155, 2.6, 3.5)],
+        "twodielTM_8f.txt": [((-0.012, -0.043), 0.015, 2.6, 3.5), ((-0.003, 0.046), 0.015, 2.6, 3.5)],
+    }.items(),
+)
+def test_the_fresnel_dielectrics(shared_data, converted, name, bodies):
+    result = reconstruct(converted(shared_data / "fresnel" / name))
+    values, background = result.permittivity, distance(result, (0, 0)) < result.survey.region.radius
+    for centre, radius, low, high in bodies:
+        away = distance(result, centre)
+        assert low < values[away < 0.7 * radius].mean() < high
+        found = (away < 1.25 * radius) & (values > (1 + low) / 2) & (values < 1.2 * high)
+        assert np.linalg.norm(centroid(result, found) - centre) < 0.005
+        background &= away > radius + 0.003
+    assert np.abs(values[background] - 1).mean() < 0.05
+
+
+def test_the_fresnel_bar_is_a_conductor(shared_data, converted):
+    survey = converted(shared_data / "fresnel" / "rectTM_cent.txt", "--frequency", 6e9)
+    result = reconstruct(survey, Settings(conductivity=True))
+    metal = result.conductivity > result.conductivity.max() / 2
+    assert result.conductivity.max() > 2 and distance(result, (0, 0))[metal].max() < 0.025
+    assert np.ptp(np.nonzero(metal)[0]) > 1.3 * np.ptp(np.nonzero(metal)[1])
+
+
+def test_the_manitoba_inclusion_is_one_spot_off_centre(shared_data, converted, tmp_path):
+    scans = [shared_data / "manitoba" / f"s11_expt{number}.txt" for number in (3, 1)]
+    geometry = "--circle", 0.249, -130, "--clockwise", "--radius", 0.08
+    converted(scans[0], "--background", scans[1], "--band", 1e9, 8e9, *geometry)
+    assert image.main([str(tmp_path / "survey.h5"), "--out", str(tmp_path)]) == 0
+    result = load_result(tmp_path / "result.h5")
+    bright = result.reflectivity > 0.7
+    centre = centroid(result, bright)
+    assert 0.02 < np.linalg.norm(centre) < 0.04 and distance(result, centre)[bright].max() < 0.02
