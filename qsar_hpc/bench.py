@@ -67,7 +67,13 @@ def _bench(arguments: argparse.Namespace, world: World) -> None:
     if min(repeats, arguments.ranks) < 1:
         raise InputError("--repeats and --ranks must be 1 or more")
     options = Options(
-        world, arguments.backend, arguments.quick, repeats, tuple(arguments.survey), arguments.ranks
+        world,
+        partial(print, flush=True),
+        arguments.backend,
+        arguments.quick,
+        repeats,
+        tuple(arguments.survey),
+        arguments.ranks,
     )
     machine = world.on_root(lambda: {"Machine": [_machine(options)]})
     world.on_root(lambda: _publish("machine", machine, arguments.out))  # an unusable --out fails now

@@ -5,9 +5,13 @@ from dataclasses import replace
 from qsar_hpc.benchmarks.options import Options
 from qsar_hpc.benchmarks.scenes import SMALL, RandomScene
 from qsar_hpc.files.tables import Row, Tables
-from qsar_hpc.inversion.reconstruct import reconstruct
+from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.inversion.score import error
 from qsar_hpc.inversion.settings import Settings
+from qsar_hpc.parallel.devices import share_cores
+from qsar_hpc.parallel.team import Team, assemble
+from qsar_hpc.parallel.world import World
+from qsar_hpc.radar.survey import Survey
 
 SEEDS = range(101, 106)
 FAILED = 0.3  # an error
@@ -28,7 +32,13 @@ def envelope(options: Options) -> Tables:
     """One thing at a time is changed from the usual scene. The ranks share out the scenes."""
     cases, seeds = ({"small": SMALL}, SEEDS[:2]) if options.quick else (CASES, SEEDS)
     world, jobs = options.world, [(name, seed) for name in cases for seed in seeds]
-    mine = {job: _invert(cases[job[0]], job[1], options.backend) for job in jobs[world.rank :: world.size]}
+    cores, mine = share_cores(world)[0], {}
+    for name, seed in jobs[world.rank :: world.size]:
+        with assemble(World(), options.backend, cores) as team:
+            mine[name, seed] = _invert(cases[name].survey(seed), team)
+        options.announce(
+            f"{name}, seed {seed}: error {mine[name, seed][0]:.3f} in {team.clock.elapsed:.0f} s"
+        )
     outcomes = {job: outcome for part in world.allgather(mine) for job, outcome in part.items()}
     rows: list[Row] = []
     for name in cases:
@@ -45,6 +55,10 @@ def envelope(options: Options) -> Tables:
     return {f"Error with default settings; over {FAILED} counts as failed": rows}
 
 
-def _invert(scene: RandomScene, seed: int, backend: str) -> tuple[float, bool, bool]:
-    result = reconstruct(scene.survey(seed), Settings(backend=backend))
+def _invert(survey: Survey, team: Team) -> tuple[float, bool, bool]:
+    """The error, whether the run warned, and whether it went on from disks."""
+    inversion = Inversion(survey, Settings(), team)
+    for _ in inversion.iterate():
+        pass
+    result = inversion.result()
     return error(result), bool(result.warnings), any(stage.disks is not None for stage in result.stages)

@@ -12,6 +12,7 @@ class Options:
     """quick: toy sizes, which only show that the suite runs. surveys, ranks: for the `inversion` suite."""
 
     world: World
+    announce: Callable[[str], object]
     backend: str = "auto"
     quick: bool = False
     repeats: int = 3

@@ -13,8 +13,10 @@ from qsar_hpc.inversion.stages import FLAT_BOOST, Stage
 from qsar_hpc.parallel.world import World
 from qsar_hpc.rom.even_data import Window, real_form
 from qsar_hpc.rom.gramian import cholesky_factor
+from qsar_hpc.wave.probe import ramp
 
 LOWEST_BOOST, HIGHEST_BOOST = 1e-4, 1e3
+FADE_IN = 0.5  # of the lead before the first echo
 BOOST_MARGIN = 4.0  # over the least η that makes every measured Gramian definite
 BOOST_OVER_NOISE = 30.0  # η D(0) over the noise's standard deviation in the even data
 
@@ -46,8 +48,11 @@ def build_misfits(
     )
     direct = window.direct_term(scan.sources.positions[share], scan.sources.weights[share])
 
+    # No echo has arrived yet. Noise cut off at the start would leak out of the band, where 1/η amplifies it.
+    fade = ramp(window.times[:, None] / (FADE_IN * stage.lead)) / 4
+
     def even_data(shaping: Window) -> list[EvenData]:
-        synthesis, scattered = shaping.synthesis(frequency) / 4, echo @ shaping.synthesis(fine).T / 4
+        synthesis, scattered = fade * shaping.synthesis(frequency), echo @ (fade * shaping.synthesis(fine)).T
         return [EvenData(one, synthesis, one + other) for one, other in zip(direct, scattered, strict=True)]
 
     data = plain = even_data(window)

@@ -14,7 +14,6 @@ from qsar_hpc.inversion.gauss_newton import Point, Step
 from qsar_hpc.inversion.quadratic import solve_dense, solve_iterative
 from qsar_hpc.inversion.regulariser import Penalty
 from qsar_hpc.parallel.team import Team
-from qsar_hpc.wave.cpu.device import thread_pools
 from qsar_hpc.wave.device import DeviceArray
 
 LARGEST_DENSE = 4000  # unknowns
@@ -53,8 +52,7 @@ class NormalEquations:
             if dense:
                 upper = sparse.triu(smoothing, format="coo")
                 curvature[upper.row, upper.col] += upper.data
-                with thread_pools().limit(limits=self.team.placement.spare_cores):
-                    direction = solve_dense(curvature, slope, lower)
+                direction = solve_dense(curvature, slope, lower, self.team.placement.spare_cores)
             else:
                 direction = solve_iterative(
                     lambda vector: self._product(world.broadcast(vector)) + smoothing @ vector,

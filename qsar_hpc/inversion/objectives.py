@@ -128,7 +128,7 @@ class SpectralMisfit:
 def _square_root(curvature: np.ndarray) -> np.ndarray:
     """C with CᵀC = `curvature`, without the rows that carry nothing: pivoted Cholesky."""
     factor, pivots, rank, _ = lapack.dpstrf(curvature)
-    # Not by the strongest row: with a small η, a few for echoes cut by the window's ends dwarf the rest.
+    # Not by the strongest row: with a small η, a few outside the pulse's band can dwarf the rest.
     energy = factor.diagonal()[:rank] ** 2
     kept = np.count_nonzero(energy > NEGLIGIBLE_ROW * energy[rank // 8]) if rank else 0
     root = np.empty((kept, len(curvature)))

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from qsar_hpc.wave.cpu.device import blas_threads
+
 RIDGE = 1e-6  # of the mean diagonal
 ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.02, 1.6, 80
 POWER_STEPS, PRODUCTS = 10, 150
@@ -14,16 +16,18 @@ PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
-def solve_dense(matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None) -> np.ndarray:
-    """The minimiser for H in the upper triangle of `matrix` (float32, Fortran order), which is overwritten.
+def solve_dense(
+    matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None, cores: int = 1
+) -> np.ndarray:
+    """The minimiser for H in the upper triangle of `matrix` (float32, Fortran order).
 
     With a bound it is ADMM on one factorisation, whose result varies smoothly with its input.
     """
     scale = float(matrix.diagonal().mean())
     if lower is None:
-        return _factorise(matrix, RIDGE * scale)(-gradient)
+        return _factorise(matrix, RIDGE * scale, cores)(-gradient)
     penalty = ADMM_PENALTY * scale
-    solve = _factorise(matrix, penalty)
+    solve = _factorise(matrix, penalty, cores)
     step, multiplier = np.maximum(0, lower), np.zeros_like(gradient)
     for _ in range(ADMM_SWEEPS):
         free = solve(penalty * (step - multiplier) - gradient)
@@ -56,13 +60,14 @@ def solve_iterative(
     return step
 
 
-def _factorise(matrix: np.ndarray, shift: float) -> Operator:
+def _factorise(matrix: np.ndarray, shift: float, cores: int) -> Operator:
     """x ↦ (H + shift)⁻¹x. The shift grows until rounding no longer makes the matrix indefinite."""
     diagonal = np.diag_indices(len(matrix))
     for _ in range(8):
         shifted = matrix.copy(order="F")
         shifted[diagonal] += shift
-        factor, failed = lapack.spotrf(shifted, overwrite_a=True, clean=False)
+        with blas_threads(cores, len(matrix)):
+            factor, failed = lapack.spotrf(shifted, overwrite_a=True, clean=False)
         if not failed:
             return lambda x: blas.strsv(factor, blas.strsv(factor, x.astype(np.float32), trans=1)).astype(
                 float

@@ -33,13 +33,16 @@ class Placement:
 
 @contextmanager
 def place(world: World, backend: str = "auto", most_cores: int | None = None) -> Iterator[Placement]:
-    """Give each rank its device, and hold BLAS to the rank's own cores meanwhile. Collective.
+    """Give each rank its device, and hold BLAS to one thread meanwhile. Collective.
+
+    BLAS's threads spin, and on a busy machine make each small product wait for the scheduler. So cores are
+    used by giving each a slow time, and BLAS gets them only for the few large products.
 
     All ranks get the same back end. "auto" is CUDA if every rank has a GPU that passes its check.
     """
     cores, spare = share_cores(world, most_cores)
     _require_one_backend(world.allgather(backend))
-    with thread_pools().limit(limits=cores), ExitStack() as stack:
+    with thread_pools().limit(limits=1), ExitStack() as stack:
         device: Device = CpuDevice(cores)
         why, details = "as asked", [f"{world.size} rank(s), {device.description} each"]
         if backend != "cpu":

@@ -6,6 +6,7 @@ one that the receiver would send. An antenna that hears itself needs no second s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,10 +52,9 @@ class EchoModel:
         self.receivers = (
             None if receivers is None else Receivers(device, probe, ring, receivers, share, frequency)
         )
-        signals = self.solver.signals
-        self._sent = device.xp.asarray(probe.signal_transform(frequency, signals.shape[1])) @ signals
+        self._probe = probe
         self._phase = self.solver.phase ** (2 if receivers is None else 1)
-        # Centred in time, the loss acts as σ cos(ω Δt / 2). Dividing by the mean centres that error on zero.
+        # Centred in time, the loss acts as σ cos(ω Δt / 2). Dividing by the mean evens that out.
         self._loss_response = np.cos(self.grid.warp(frequency) * self.grid.time_step / 2)
 
     def predict(
@@ -65,13 +65,13 @@ class EchoModel:
     ) -> Prediction:
         """The echoes of a medium on the grid's box (None is free space), with sensitivities if `project`."""
         update = self.update(permittivity, conductivity)
+        sent = self._sent
         adjoint = self.receivers.solve(update) if self.receivers and project else None
 
         def of_batch(batch: slice) -> tuple[np.ndarray, list[DeviceArray]]:
             response = self.solver.solve(batch, update, fields=project is not None)
-            return self._echo(batch, response), self._sensitivity(
-                batch, response, adjoint, project
-            ) if project else []
+            sensitivity = self._sensitivity(batch, response, adjoint, project) if project else []
+            return self._echo(batch, sent[batch], response), sensitivity
 
         parts = self.device.map(of_batch, self.solver.batches)
         none = np.empty((0, self.receivers.count if self.receivers else 1, len(self.frequency)), complex)
@@ -93,13 +93,21 @@ class EchoModel:
         factors = [2j * np.pi * self.frequency, -self._loss_response / self._loss_response.mean()]
         return np.array(factors) * self._phase[slow_time]
 
-    def _echo(self, batch: slice, response: Response) -> np.ndarray:
+    @cached_property
+    def _sent(self) -> DeviceArray:
+        """The spectra (A, 2K, P) of the ring's signals."""
+        signals = self.solver.signals
+        return (
+            self.device.xp.asarray(self._probe.signal_transform(self.frequency, signals.shape[1])) @ signals
+        )
+
+    def _echo(self, batch: slice, sent: DeviceArray, response: Response) -> np.ndarray:
         """(i/ω) Σₚ σₚ E_scattered(xₚ), with the receiving antenna's strengths σ."""
         scattered = response.scattered[:, 0] + 1j * response.scattered[:, 1]
         if self.receivers:
             heard = self.receivers.listen(batch, scattered)
         else:
-            sent = self._sent[batch].reshape(response.scattered.shape)
+            sent = sent.reshape(response.scattered.shape)
             heard = ((sent[:, 0] + 1j * sent[:, 1]) * scattered).sum(axis=-1)[:, None]
         return self.device.to_host(heard) * (1j / (2 * np.pi * self.frequency) * self._phase[batch])[:, None]
 

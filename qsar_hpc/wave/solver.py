@@ -1,6 +1,7 @@
 """Solves for a set of antennas on one device, from their signals to the spectra of their fields."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Solver:
     ) -> None:
         self.device, xp = device, device.xp
         self.run = Run(probe.grid, ring.nodes, probe.stride, probe.samples)
-        self.signals = xp.asarray(probe.signals(ring, sources, depth))
+        self._make_signals = partial(probe.signals, ring, sources, depth)
         self.phase = np.exp(2j * np.pi * np.outer(probe.start(sources), frequency))  # (A, K), to true time
         self._transform = xp.asarray(probe.sample_transform(frequency))
         size = device.batch_size(working_bytes(probe, len(frequency)))
@@ -39,6 +40,11 @@ class Solver:
         ]
         self._free_space = probe.grid.update(1.0)
         self._free: dict[int, DeviceArray] = {}
+
+    @cached_property
+    def signals(self) -> DeviceArray:
+        """(A, steps, P). Made on first use, since a stored imaging operator needs none."""
+        return self.device.xp.asarray(self._make_signals())
 
     def solve(self, batch: slice, update: Update | None, fields: bool) -> Response:
         """The response of one of `batches` to a medium; None is free space."""

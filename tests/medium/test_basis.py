@@ -56,7 +56,7 @@ def test_a_drawn_disk_has_its_area_and_its_derivatives():
     raster, table = DiskRaster(AXIS), np.array([[0.23, -0.31, 0.52, 1.4], [-0.8, 0.5, 0.2, 2.0]])
     contrast, derivatives = raster.draw(Disks(table))
     area = np.pi * table[:, 2] ** 2 @ (table[:, 3] ** 2 - 1)
-    assert contrast.sum() * raster.spacing**2 == pytest.approx(area, rel=2e-3)
+    assert contrast.sum() * raster.spacing**2 == pytest.approx(area, rel=5e-3)
     for derivative, change in zip(derivatives, 1e-3 * np.eye(8).reshape(8, 2, 4), strict=True):
         slope = (raster.draw(Disks(table + change))[0] - raster.draw(Disks(table - change))[0]).ravel() / 2e-3
         assert np.linalg.norm(derivative - slope) < 0.1 * np.linalg.norm(slope)

@@ -12,7 +12,7 @@ from qsar_hpc.rom.gramian import cholesky_factor, gramian
 def leapfrog_snapshots(count, seed):
     """Even snapshots (2·count − 1, nodes) of a wave on a random string."""
     random, nodes = np.random.default_rng(seed), 60
-    links = np.diff(np.eye(nodes), axis=0) * random.uniform(0.6, 0.95, nodes)
+    links = np.diff(np.eye(nodes), axis=0) * random.uniform(0.9, 0.99, nodes)
     propagator = np.eye(nodes) - links.T @ links / 2
     snapshots = [first := random.normal(size=nodes), propagator @ first]
     while len(snapshots) < 2 * count - 1:
@@ -52,6 +52,6 @@ def test_the_cholesky_derivative_leaves_a_remainder_of_second_order(boost):
     at_nodes, analysis = cholesky_derivative(cholesky_factor(model, boost), ratio(0), boost)
     remainders = [
         np.linalg.norm((ratio(length) - ratio(0))[np.triu_indices(9)] - length * at_nodes @ analysis @ change)
-        for length in (1e-2, 1e-3)
+        for length in (1e-4, 1e-5)
     ]
     assert remainders[0] / remainders[1] == pytest.approx(100, rel=0.05)

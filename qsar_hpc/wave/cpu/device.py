@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +18,7 @@ from qsar_hpc.wave.cpu.vectors import LANES
 from qsar_hpc.wave.device import Item, Run, Value
 from qsar_hpc.wave.grid import Update
 
+SMALLEST_THREADED = 1500  # rows and columns
 CACHE_LINE = 64  # bytes
 ROWS_AT_ONCE = 4096  # enough for a rank-k update to run near the peak
 
@@ -42,11 +43,10 @@ class CpuDevice:
         return 1
 
     def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-        with thread_pools().limit(limits=1):
-            if self.cores == 1:
-                return [work(item) for item in items]
-            with ThreadPoolExecutor(self.cores) as pool:
-                return list(pool.map(work, items))
+        if self.cores == 1:
+            return [work(item) for item in items]
+        with ThreadPoolExecutor(self.cores) as pool:
+            return list(pool.map(work, items))
 
     def propagate(
         self, run: Run, update: Update, signals: np.ndarray, snapshots: bool
@@ -68,7 +68,7 @@ class CpuDevice:
     def gram(self, blocks: list[np.ndarray], size: int) -> np.ndarray:
         total = np.zeros((size, size), np.float32, order="F")
         group = max(1, ROWS_AT_ONCE // max((len(block) for block in blocks), default=1))
-        with thread_pools().limit(limits=self.cores):
+        with blas_threads(self.cores, size):
             for first in range(0, len(blocks), group):
                 rows = np.concatenate(blocks[first : first + group]) if group > 1 else blocks[first]
                 if len(rows):
@@ -94,6 +94,11 @@ def host_memory() -> int:
 def thread_pools() -> ThreadpoolController:
     """The thread pools of NumPy's and SciPy's BLAS. Finding them is slow, so it is done once."""
     return ThreadpoolController()
+
+
+def blas_threads(cores: int, size: int) -> AbstractContextManager[object]:
+    """A block in which BLAS may use `cores`, if matrices of this `size` repay it."""
+    return thread_pools().limit(limits=cores if size >= SMALLEST_THREADED else 1)
 
 
 def _aligned(size: int) -> np.ndarray:
