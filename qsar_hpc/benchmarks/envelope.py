@@ -18,10 +18,12 @@ FAILED = 0.3  # an error
 USUAL = RandomScene()
 CASES = {
     "usual": USUAL,
-    **{f"band from {low}": replace(USUAL, band=(low, 1.5)) for low in (0.3, 0.6, 0.8)},
+    **{f"band from {low}": replace(USUAL, band=(low, 1.5)) for low in (0.3, 0.6)},
     **{f"aperture {degrees}°": replace(USUAL, aperture=degrees) for degrees in (360, 90, 45)},
     **{f"noise {noise:.0%}": replace(USUAL, noise=noise) for noise in (0.05, 0.2, 0.5)},
-    **{f"permittivity {value}": replace(USUAL, permittivity=value) for value in (3, 4, 6, 9)},
+    **{f"permittivity {value}": replace(USUAL, permittivity=value) for value in (1.05, 4, 6, 9)},
+    "permittivity 1.05, band from 0.6": replace(USUAL, permittivity=1.05, band=(0.6, 1.5)),
+    "permittivity 4, band from 0.6": replace(USUAL, permittivity=4, band=(0.6, 1.5)),
     "boxes": replace(USUAL, boxes=True),
     "boxes, band from 0.6": replace(USUAL, boxes=True, band=(0.6, 1.5)),
     "boxes, permittivity 6": replace(USUAL, boxes=True, permittivity=6),

@@ -14,7 +14,7 @@ from qsar_hpc.radar.array import PhasedArray
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Region, Survey
 from qsar_hpc.radar.track import arc
-from qsar_hpc.wave.experiment import Experiment, simulate
+from qsar_hpc.wave.experiment import Experiment, simulate, stand_in_survey
 
 DEFAULT_SCENE = "thin-reflectors"
 PAPER_PULSE = Pulse(8e9, 0.21e-9)
@@ -26,8 +26,13 @@ BUILT_IN = {
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def load_input(text: str | None, world: World, backend: str = "auto") -> tuple[Survey, dict[str, object]]:
-    """The survey that `text` names, simulated if need be, and its [inversion] table. Collective."""
+def load_input(
+    text: str | None, world: World, backend: str = "auto", dry_run: bool = False
+) -> tuple[Survey, dict[str, object]]:
+    """The survey that `text` names, simulated if need be, and its [inversion] table. Collective.
+
+    In a `dry_run` nothing is simulated, and the survey's echoes are only stand-ins.
+    """
     name = DEFAULT_SCENE if text is None else text
 
     def read() -> tuple[Survey | Experiment, dict[str, object]]:
@@ -37,6 +42,8 @@ def load_input(text: str | None, world: World, backend: str = "auto") -> tuple[S
     if isinstance(found, Survey):
         return found, inversion
     with naming(name):
+        if dry_run:
+            return world.on_root(lambda: stand_in_survey(found)), inversion
         return simulate(found, world, backend), inversion
 
 

@@ -16,6 +16,7 @@ from qsar_hpc.wave.model import EchoModel
 
 CARRIED = 5.0  # the permittivity that the grid is made for
 INDICES = 1.04, 3.0  # the refractive indices searched
+TRIALS_HELD = 6
 DAMPING = 1e-4
 # In wavelengths at the top of the band.
 SMALLEST_RADIUS, LARGEST_RADIUS, RADIUS_STEP, OVERLAP = 0.08, 3.0, 1 / 16, 0.15
@@ -38,6 +39,15 @@ class Trial:
     derivatives: np.ndarray
 
 
+def fits_in_memory(scan: Scan, stage: Stage, team: Team) -> bool:
+    """Whether every rank has room for the trials that a search holds at once. Collective."""
+    probe, frequency = discretise(scan, stage, CARRIED)
+    slow_times = -(-len(scan.sources) // team.world.size)
+    sharers = len(team.world.node_ranks) if team.device.name == "cpu" else 1
+    needed = TRIALS_HELD * sharers * slow_times * 8 * len(frequency) * len(probe.grid.axis) ** 2
+    return all(team.world.allgather(needed < team.device.free_memory()))
+
+
 class DiskProblem:
     """On the band of `stage`, with every frequency weighted alike. Every method is collective."""
 
@@ -53,12 +63,6 @@ class DiskProblem:
         self._weight /= np.linalg.norm(self._weight * measured)
         self._measured = measured[share]
         self._scales = [self._model.derivative_scale(s)[0] * self._weight for s in range(len(self._measured))]
-        noise = (
-            0 * frequency
-            if recording.noise is None
-            else np.interp(frequency, recording.frequency, recording.noise)
-        )
-        self.noise = float(len(measured) * self._weight**2 @ noise)
         radii = np.arange(SMALLEST_RADIUS, min(LARGEST_RADIUS, self.radius / self.shortest), RADIUS_STEP)
         self._dictionary = [
             self._entry(radius * self.shortest, frequency)

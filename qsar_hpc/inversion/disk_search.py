@@ -11,13 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from qsar_hpc.inversion.discretisation import Scan
-from qsar_hpc.inversion.disk_problem import DiskProblem, Trial
+from qsar_hpc.inversion.disk_problem import DiskProblem, Trial, fits_in_memory
+from qsar_hpc.inversion.misfits import noise_share
 from qsar_hpc.inversion.stages import Stage
 from qsar_hpc.medium.disks import Disks
 from qsar_hpc.parallel.team import Team
 
 WIDEST_UNAMBIGUOUS = 0.65  # the region's radius, in the longest wavelength used
-STUCK = 0.02  # a misfit of the last tight stage
+STUCK = 0.02  # a misfit of the last tight stage, beyond twice its noise
 SPAN = 2.0  # of the band searched, top over bottom, at the least
 # Shares of the echo's energy beyond the noise.
 ACCEPTED, ENOUGH = 0.2, 0.01
@@ -32,17 +33,21 @@ def is_narrow(scan: Scan, stages: tuple[Stage, ...]) -> bool:
 
 def worth_trying(scan: Scan, stages: tuple[Stage, ...], misfit: float) -> bool:
     """Whether the tight stages, which ended at `misfit`, may have found a wrong map."""
-    return scan.has_even_data and (is_narrow(scan, stages) or misfit > STUCK)
+    last = [stage for stage in stages if stage.tight][-1]
+    return scan.has_even_data and (is_narrow(scan, stages) or misfit > STUCK + 2 * noise_share(scan, last))
 
 
 def find_disks(scan: Scan, early: Stage, team: Team) -> Disks | None:
     """Disks that explain the echoes in about the band of the `early` stage, or None. Collective."""
     high = min(max(early.high, SPAN * early.low), scan.recording.band[1])
     width = high - early.low
-    problem = DiskProblem(scan, replace(early, high=high, edges=(0.1 * width, 0.3 * width)), team)
+    stage = replace(early, high=high, edges=(0.1 * width, 0.3 * width))
+    if not fits_in_memory(scan, stage, team):
+        return None
+    problem, noise = DiskProblem(scan, stage, team), noise_share(scan, stage)
 
     def unfinished() -> bool:
-        return best.misfit > problem.noise + ENOUGH and problem.solves < MOST_SOLVES
+        return best.misfit > noise + ENOUGH and problem.solves < MOST_SOLVES
 
     best, unchanged = problem.evaluate(Disks()), 0
     while unfinished() and unchanged <= len(best.disks):
@@ -52,7 +57,7 @@ def find_disks(scan: Scan, early: Stage, team: Team) -> Disks | None:
             start, room = problem.evaluate(Disks(np.delete(best.disks.table, unchanged - 1, axis=0))), True
         better = _with_one_more(problem, start, (1 - LEAST_GAIN) * best.misfit) if room else None
         best, unchanged = (best, unchanged + 1) if better is None else (better, 0)
-    return best.disks if len(best.disks) and best.misfit < problem.noise + ACCEPTED else None
+    return best.disks if len(best.disks) and best.misfit < noise + ACCEPTED else None
 
 
 def _with_one_more(problem: DiskProblem, trial: Trial, wanted: float) -> Trial | None:

@@ -55,8 +55,8 @@ def first_step_image(
     """
     plan = Inversion(survey, replace(settings, schedule="single", iterations=1), team)
     require_memory(plan.sizes, team)
-    stage = plan.stages[0]
-    problem = StageProblem(plan.scan, stage, FIRST_DENSEST, plan.settings, team)
+    stage = replace(plan.stages[0], lowest=-np.inf)  # an image is linear, so nothing is cut off
+    problem = StageProblem(plan.scan, plan.stages[0], FIRST_DENSEST, plan.settings, team)
     start = problem.free_space_from(_operator(plan.scan, problem, store))
     coefficients = problem.step(start).direction
     record = StageHistory.of(stage, plan.scan.units, FIRST_DENSEST, problem.misfits.boost)
@@ -64,7 +64,7 @@ def first_step_image(
     record.add(coefficients, {}, team.clock.elapsed)
     record.outcome = "first Gauss-Newton step"
     return Result(
-        **physical_maps(survey, problem.unknowns, coefficients),
+        **physical_maps(survey, replace(problem.unknowns, stage=stage), coefficients),
         survey=survey,
         settings=replace(plan.settings, backend=team.device.name),
         stop_reason=record.outcome,

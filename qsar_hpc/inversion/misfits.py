@@ -80,6 +80,15 @@ def frequency_weights(scan: Scan, stage: Stage, frequency: np.ndarray) -> np.nda
     return stage.power(frequency) * np.exp(-trend(np.log(frequency)) / 2)
 
 
+def noise_share(scan: Scan, stage: Stage) -> float:
+    """The share of the echo's energy in a stage that is noise, under `frequency_weights`; 0 if unknown."""
+    recording = scan.recording
+    if recording.noise is None:
+        return 0.0
+    weight = frequency_weights(scan, stage, recording.frequency) ** 2
+    return float(weight @ recording.noise / (weight @ recording.power))
+
+
 def _spectral(scan: Scan, stage: Stage, frequency: np.ndarray, share: slice) -> Misfits:
     recording = scan.recording
     if recording.discrete:

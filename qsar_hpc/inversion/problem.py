@@ -15,7 +15,7 @@ from qsar_hpc.inversion.unknowns import Unknowns
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.rom.even_data import real_form
 from qsar_hpc.wave.device import DeviceArray
-from qsar_hpc.wave.model import EchoModel
+from qsar_hpc.wave.model import EchoModel, Projection
 
 
 @dataclass(eq=False)
@@ -40,7 +40,7 @@ class StageProblem:
             self.unknowns = Unknowns(stage, settings.conductivity)
             self.basis = stage.lattice.band_limited_on(self.probe.grid.axis, stage.narrowing)
             self.project = self.basis.projector(team.device.xp)
-            self._regulariser = Regulariser(stage.lattice)
+            self._regulariser = Regulariser(stage.lattice, prefers_empty=stage.constrained)
             self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))
         self._latest: _Evaluation | None = None
 
@@ -49,7 +49,8 @@ class StageProblem:
         self._latest = None  # frees its sensitivities first
         # Most trials are accepted, so the sensitivities are taken while the fields are at hand.
         with self.team.clock.phase("waves"):
-            prediction = self.model.predict(permittivity, conductivity, None if last else self.project)
+            project = None if last else self._projection_at(permittivity)
+            prediction = self.model.predict(permittivity, conductivity, project)
         echo = self._real(prediction.echo)
         objectives = {name: total / self.free_space[name] for name, total in self._totals(echo).items()}
         point = Point(coefficients, objectives[self.settings.objective], objectives)
@@ -71,7 +72,8 @@ class StageProblem:
             else None
         )
         with self.team.clock.phase("solve"):
-            penalty = self._regulariser.about(point.coefficients, point.misfit) if world.is_root else None
+            softness = point.misfit * self.unknowns.contrast(point.coefficients) ** 2
+            penalty = self._regulariser.about(point.coefficients, softness) if world.is_root else None
         return equations.solve(point, penalty, lower, self.settings.solver)
 
     def linearise(self, point: Point) -> NormalEquations:
@@ -84,6 +86,14 @@ class StageProblem:
             parts = self.team.device.map(lambda index: self._block(latest, index), range(len(latest.echo)))
             gradient = np.sum([np.zeros(self.unknowns.size), *(slope for _, slope in parts)], axis=0)
         return NormalEquations([block for block, _ in parts], gradient, self.team)
+
+    def _projection_at(self, permittivity: np.ndarray) -> Projection:
+        """Where the map is cut off at its lowest, a small change of it changes nothing."""
+        live = permittivity > self.stage.lowest
+        if live.all() or self.unknowns.lossy:  # conductivity shares the projection, and is not cut off
+            return self.project
+        mask = self.team.device.xp.asarray(live.astype(np.float32))
+        return lambda maps: self.project(maps * mask)
 
     def _block(self, evaluation: _Evaluation, index: int) -> tuple[DeviceArray, np.ndarray]:
         """One slow time's compressed Jacobian block (rows, unknowns) and its share of the gradient."""

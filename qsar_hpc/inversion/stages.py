@@ -35,12 +35,11 @@ WAVES_PER_SIDE = 0.33  # in the material: the lattice cannot draw what shorter w
 # the waves see each Gaussian narrowed. The last stages are loose, and their Gaussians are the map itself.
 FEWEST_TIGHT, MOST_LOOSE = 2, 2
 NARROWING = 0.3
-SLACK = 0.1  # below the bound, in the coefficients of a loose stage; more beside a body
 UNDERSHOOT = 0.7  # no map goes below this share of the lowest permittivity; the time step follows it
 
 FLAT_BOOST = 0.1  # a flat pulse has nothing outside its band, and a smaller η would amplify leakage
 GAUSSIAN_FLOOR = 1e-4  # f² below which the Gaussian pulse is cut
-TIGHT_ITERATIONS, LOOSE_ITERATIONS, SINGLE_ITERATIONS = 12, 6, 20
+TIGHT_ITERATIONS, LOOSE_ITERATIONS, SINGLE_ITERATIONS = 12, 10, 20
 STAGE_PROGRESS, EARLY_PROGRESS, SINGLE_PROGRESS = 0.15, 0.04, 0.002  # a smaller fall ends the stage
 FAR_FROM_FITTED = 0.2  # a misfit, above which a tight stage is given more patience
 
@@ -51,7 +50,7 @@ class Stage:
 
     low, high: the band. edges: the widths of its rise and fall.
     half_duration: Tb of the Gaussian pulse; None for a flat one.
-    floor: the lowest coefficient of permittivity. lowest: the permittivity at which the map is cut off.
+    floor: the coefficient of the lowest permittivity. lowest: the permittivity at which the map is cut off.
     """
 
     scale: float
@@ -122,13 +121,12 @@ def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tup
     """The stages for a survey. Raises `InputError` if its echoes cannot be inverted."""
     require_usable(survey, recording)
     radius = survey.region.radius / survey.pulse.wavelength
-    bound, thinnest = (settings.min_permittivity - 1) / PLATEAU, min(settings.min_permittivity, 1)
+    floor, lowest = (settings.min_permittivity - 1) / PLATEAU, UNDERSHOOT * min(settings.min_permittivity, 1)
 
-    def stage(scale: float, band: tuple[float, float], edges: tuple[float, float], slack: float) -> Stage:
+    def stage(scale: float, band: tuple[float, float], edges: tuple[float, float], tight: bool) -> Stage:
         lattice = Lattice(radius, min(settings.spacing * scale**LATTICE_EXPONENT, radius / 4))
-        iterations = settings.iterations or (LOOSE_ITERATIONS if slack else TIGHT_ITERATIONS)
-        floor, lowest = bound - slack * thinnest, UNDERSHOOT * thinnest
-        return Stage(scale, *band, edges, None, lattice, floor, lowest, iterations, not slack)
+        iterations = settings.iterations or (TIGHT_ITERATIONS if tight else LOOSE_ITERATIONS)
+        return Stage(scale, *band, edges, None, lattice, floor, lowest, iterations, tight)
 
     if settings.schedule == "single":
         half_duration = survey.pulse.half_duration * survey.pulse.centre_frequency
@@ -136,7 +134,7 @@ def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tup
         # The whole sweep, noisy or not, so that the stage depends on the geometry and the pulse alone.
         low = max(recording.frequency[0], 1 - reach, BOTTOM / 2)
         high = min(recording.frequency[-1], 1 + reach)
-        only = stage(1.0, (low, high), ((high - low) / 10,) * 2, SLACK)
+        only = stage(1.0, (low, high), ((high - low) / 10,) * 2, False)
         iterations = settings.iterations or SINGLE_ITERATIONS
         return (replace(only, half_duration=half_duration, iterations=iterations),)
 
@@ -145,7 +143,7 @@ def plan_stages(survey: Survey, recording: Recording, settings: Settings) -> tup
         low, high = max(recording.band[0], BOTTOM * scale), min(recording.band[1], TOP * scale)
         width = min(scale, (high - low) / (RISE + FALL))
         tight = number < max(FEWEST_TIGHT, len(scales) - MOST_LOOSE)
-        stages.append(stage(scale, (low, high), (RISE * width, FALL * width), 0 if tight else SLACK))
+        stages.append(stage(scale, (low, high), (RISE * width, FALL * width), tight))
     return tuple(stages)
 
 

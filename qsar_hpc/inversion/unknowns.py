@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from qsar_hpc.inversion.stages import Stage
-from qsar_hpc.medium.basis import SampledBasis
+from qsar_hpc.inversion.stages import UNDERSHOOT, Stage
+from qsar_hpc.medium.basis import PLATEAU, SampledBasis
 
+SLACK = 0.1  # below the floor, anywhere in a loose stage
 SWING_REACH = 7, 11  # rows and columns of the lattice: three sides each way
 FIT_SWEEPS = 75
 FIT_STEP = 0.6  # lattice sides
@@ -31,17 +32,25 @@ class Unknowns:
 
     @cached_property
     def floor(self) -> np.ndarray:
-        """The lowest value of each coefficient."""
+        """The lowest value of each coefficient, in a tight stage."""
         return np.repeat([self.stage.floor, 0.0][: len(self.units)], self.stage.lattice.size)
 
+    def contrast(self, coefficients: np.ndarray) -> float:
+        """The scale of a faint scene's map, up to 1. In its terms, the stages treat all such scenes alike."""
+        if not self.stage.constrained or not coefficients.any():
+            return 1.0
+        return min(1.0, PLATEAU * float(np.abs(coefficients).max()))
+
     def floor_beside(self, start: np.ndarray) -> np.ndarray:
-        """The floor, less the highest coefficient of `start` nearby: a sharp edge needs that swing."""
+        """A loose stage's floor: less the highest coefficient of `start` nearby, as a sharp edge needs."""
         lattice = self.stage.lattice
         if self.stage.tight:
             return self.floor
         tables = np.zeros((len(self.units), len(lattice.rows), len(lattice.columns)))
         tables[:, *lattice.cells] = (start - np.maximum(self.floor, 0)).reshape(len(tables), -1).clip(0)
-        return self.floor - ndimage.maximum_filter(tables, (1, *SWING_REACH))[:, *lattice.cells].ravel()
+        swing = ndimage.maximum_filter(tables, (1, *SWING_REACH))[:, *lattice.cells]
+        swing[0] += SLACK * min(self.contrast(start), self.stage.lowest / UNDERSHOOT)
+        return self.floor - swing.ravel()
 
     def medium(self, coefficients: np.ndarray, basis: SampledBasis) -> tuple[np.ndarray, np.ndarray | None]:
         """Permittivity and conductivity on the basis's grid."""

@@ -15,6 +15,7 @@ from qsar_hpc.radar.noise import Noise, SignalToNoise, add_noise, rms
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Region, Survey, Truth
 from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
+from qsar_hpc.wave.cylinder import cylinder_spectrum
 
 SCHEMES = ("default", "paper")
 REGION_RADII = (0.02, 100.0)  # central wavelengths
@@ -105,6 +106,15 @@ def simulate_with_ratios(
 ) -> tuple[Survey, SignalToNoise | None]:
     """`simulate`, and the signal-to-noise ratios where there is noise. An array costs a second simulation."""
     return _simulate(experiment, world or World(), backend, with_ratios=True)
+
+
+def stand_in_survey(experiment: Experiment) -> Survey:
+    """The survey with a thin rod's exact echo in place of the scene's: enough to size a job, at once."""
+    antenna, region, receivers = experiment.antenna, experiment.region, experiment.receivers
+    drive = _drive(experiment, (0.0, np.inf))
+    rod = region.centre, 0.01 * experiment.pulse.wavelength, 2.0
+    spectrum = cylinder_spectrum(antenna, drive.frequency[drive.sent], *rod, receivers=receivers)
+    return Survey(antenna, experiment.pulse, region, drive.echo(drive.received(spectrum)), receivers)
 
 
 def _simulate(

@@ -57,6 +57,12 @@ def test_a_dry_run_prints_the_sizes_and_writes_nothing(run, capsys):
     assert {"grid", "unknowns", "memory,"} <= set(capsys.readouterr().out.split())
 
 
+def test_a_dry_run_of_a_scene_simulates_nothing(monkeypatch, capsys):
+    monkeypatch.delattr(CpuDevice, "propagate")
+    assert invert.main(["--dry-run"]) == 0
+    assert "2347" in capsys.readouterr().out.split()
+
+
 def test_the_sar_image_peaks_on_the_rod(run):
     result = load_result(run(image, exact_survey([ROD], 24)) / "result.h5")
     assert result.permittivity is None

@@ -90,6 +90,10 @@ def test_disks_rescue_a_narrow_band_from_one_side():
     assert not started_from_disks(without)
 
 
+def test_a_faint_scene_is_recovered_as_well_as_a_strong_one():
+    assert error(reconstruct(RandomScene(1.5, 2, (0.3, 0.5), 1.05, slow_times=16).survey(0))) < 0.06
+
+
 def test_a_permittivity_of_six_is_recovered():
     assert error(reconstruct(exact_survey([cylinder(0.1, -0.1, 0.7, 6.0)]))) < 0.1
 

@@ -87,9 +87,9 @@ def test_the_tables_hold_what_the_stored_results_say(out):
     assert [Image.open(path).format for path in out.glob("paper-*.png")] == ["PNG"] * 6
 
 
-def test_the_estimated_wave_is_nearer_the_true_one_than_that_of_free_space_is(out):
-    row = json.loads((out / "tables.json").read_text("utf-8"))["Internal waves"][0]
-    assert 0 < row["the estimate"] < row["its own wave"]
+def test_the_wave_in_the_stages_map_is_far_nearer_the_true_one_than_that_of_free_space_is(out):
+    free, _, stages = json.loads((out / "tables.json").read_text("utf-8"))["Internal waves"]
+    assert 0 < stages["the estimate"] < 0.5 * free["the estimate"]
 
 
 def test_the_measures_agree_with_the_areas_of_disks(out):

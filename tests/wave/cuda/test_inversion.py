@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from qsar_hpc import Settings, reconstruct
+from qsar_hpc import Settings, Sweep, reconstruct
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
@@ -41,6 +43,14 @@ def test_receivers_that_outnumber_the_harmonics_match_the_cpu(cuda):
 
 def test_the_iterative_solve_matches_the_cpu(cuda):
     assert_same_maps(*on_both(surveys.monostatic(2), solver="iterative", **ONE_STEP))
+
+
+def test_the_search_for_disks_matches_the_cpu(cuda):
+    survey = surveys.monostatic(3)
+    high = survey.echo.frequency > 0.98e9
+    narrow = replace(survey, echo=Sweep(survey.echo.frequency[high], survey.echo.spectrum[:, high]))
+    found, expected = on_both(narrow, iterations=1)
+    assert difference(found.stages[-1].disks, expected.stages[-1].disks) < AGREEMENT
 
 
 def test_a_gpu_too_small_for_all_slow_times_at_once_gives_the_same_map(machine):
