@@ -8,7 +8,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from qsar_hpc.console.command import new_parser, run_command
+from qsar_hpc.console.command import loading_libraries, new_parser, run_command
 from qsar_hpc.console.inversion_flags import add_shared_flags
 from qsar_hpc.console.signals import StopRequests
 from qsar_hpc.inversion.settings import CHOICES
@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     def work(arguments: argparse.Namespace, world: World) -> int:
         stop.listen()
         # Only now, with the signals taken: on a cluster's file system the libraries load slowly.
-        from qsar_hpc.console.invert_job import invert
+        with loading_libraries():
+            from qsar_hpc.console.invert_job import invert
 
         return invert(arguments, world, stop.received)
 

@@ -2,12 +2,13 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import re
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from qsar_hpc.console.streams import forgiving_streams
 from qsar_hpc.errors import QsarError
@@ -33,6 +34,17 @@ def new_parser(name: str, description: str | None, example: str) -> argparse.Arg
     # Before Python 3.14, argparse takes -2e-9 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     return parser
+
+
+@contextlib.contextmanager
+def loading_libraries() -> Iterator[None]:
+    """A block of imports. They leave no garbage, and the search for it, then and at exit, is slow."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def run_command(parser: argparse.ArgumentParser, work: Work, argv: Sequence[str] | None = None) -> int:

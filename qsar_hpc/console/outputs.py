@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from qsar_hpc.console.command import loading_libraries
 from qsar_hpc.files.output import OutputDirectory
 from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.result import Result
@@ -67,7 +68,8 @@ def publish(
         print(f"the map explains {result.fit.explained:.2%} of the echo's energy; the noise {noise}")
     warn(warning for warning in result.warnings if warning not in set(already_warned))
     print(f"wrote {directory.result} ({result.stop_reason}, {result.timings['total']:.1f} s)", flush=True)
-    from qsar_hpc.figures.report import write_map, write_report  # Matplotlib is slow to load
+    with loading_libraries():  # Matplotlib is slow to load, and rank 0 alone needs it
+        from qsar_hpc.figures.report import write_map, write_report
 
     written = write_report(result, directory.path) if page else write_map(result, directory.path)
     print(f"wrote {written}")

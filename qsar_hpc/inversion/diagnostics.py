@@ -30,6 +30,7 @@ def measure_fit(scan: Scan, problem: StageProblem, point: Point) -> Fit:
     ringing = np.clip(bulk_permittivity(stage, point.coefficients) - 1, 1.2, 4)  # dense bodies ring for long
     probe = replace(problem.probe, duration=ringing * problem.probe.duration)
     model = EchoModel(team.device, probe, frequency, scan.sources, scan.receivers, share)
+    model.reuse_signals(problem.model)
     mine = model.predict(*problem.unknowns.medium(point.coefficients, problem.basis)).echo
     measured, fitted = recording.echo[..., used], np.concatenate(team.world.allgather(mine))
     weight = stage.power(frequency) if scan.has_even_data else frequency_weights(scan, stage, frequency)

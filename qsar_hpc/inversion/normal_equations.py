@@ -32,8 +32,13 @@ class NormalEquations:
     gradient: np.ndarray
     team: Team
 
-    def solve(self, point: Point, penalty: Penalty | None, lower: np.ndarray | None, solver: str) -> Step:
-        """The step from `point`, at least `lower`, on every rank. Rank 0 alone has the `penalty`."""
+    def solve(
+        self, point: Point, penalty: Penalty | None, lower: np.ndarray | None, solver: str, tight: bool
+    ) -> Step:
+        """The step from `point`, on every rank. Rank 0 alone has the `penalty`.
+
+        The step is at least `lower`, a bound that is `tight` if much of the map rests on it.
+        """
         world, clock, dense = self.team.world, self.team.clock, is_dense(solver, len(self.gradient))
         with clock.phase("jacobian"):
             curvature = self.team.device.gram(self.blocks, len(self.gradient)) if dense else self.diagonal()
@@ -52,7 +57,7 @@ class NormalEquations:
             if dense:
                 upper = sparse.triu(smoothing, format="coo")
                 curvature[upper.row, upper.col] += upper.data
-                direction = solve_dense(curvature, slope, lower, self.team.placement.spare_cores)
+                direction = solve_dense(curvature, slope, lower, self.team.placement.spare_cores, tight)
             else:
                 direction = solve_iterative(
                     lambda vector: self._product(world.broadcast(vector)) + smoothing @ vector,

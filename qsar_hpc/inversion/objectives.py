@@ -16,6 +16,7 @@ from qsar_hpc.rom.even_data import real_form
 from qsar_hpc.rom.gramian import cholesky_factor
 
 NEGLIGIBLE_ROW = 1e-4  # of a strong one, in energy
+SINGLE_PRECISION_BOOST = 0.05  # from this η on, float32 holds the Cholesky derivative's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,10 @@ class RomMisfit:
     def linearise(self, echo: np.ndarray) -> Linearised:
         factor = cholesky_factor(self.data.of(echo), self.boost)
         ratio = factor @ self._inverse
-        at_nodes, analysis = cholesky_derivative(factor, ratio, self.boost)
+        dtype = np.float32 if self.boost >= SINGLE_PRECISION_BOOST else np.float64
+        at_nodes, analysis = cholesky_derivative(factor, ratio, self.boost, dtype)
         to_nodes = analysis @ self.data.synthesis
-        residual = (ratio - self._identity)[np.triu_indices(len(ratio))]
+        residual = (ratio - self._identity)[np.tri(len(ratio), dtype=bool).T].astype(dtype)
         curvature = to_nodes.T @ (at_nodes.T @ at_nodes) @ to_nodes
         return Linearised(residual @ at_nodes @ to_nodes, _square_root(curvature))
 

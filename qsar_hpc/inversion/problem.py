@@ -74,7 +74,7 @@ class StageProblem:
         with self.team.clock.phase("solve"):
             softness = point.misfit * self.unknowns.contrast(point.coefficients) ** 2
             penalty = self._regulariser.about(point.coefficients, softness) if world.is_root else None
-        return equations.solve(point, penalty, lower, self.settings.solver)
+        return equations.solve(point, penalty, lower, self.settings.solver, self.stage.tight)
 
     def linearise(self, point: Point) -> NormalEquations:
         """The Gauss-Newton model of the normalised objective about `point`."""

@@ -9,7 +9,9 @@ from scipy.linalg import blas, lapack
 from qsar_hpc.wave.cpu.device import blas_threads
 
 RIDGE = 1e-6  # of the mean diagonal
-ADMM_PENALTY, ADMM_RELAXATION, ADMM_SWEEPS = 0.02, 1.6, 80
+ADMM_RELAXATION = 1.6
+ADMM_PENALTY = 2.5e-4  # of the mean diagonal, times the sweeps: where no bound acts, that ratio alone matters
+TIGHT_SWEEPS, LOOSE_SWEEPS = 80, 32  # a bound that is seldom met needs fewer
 POWER_STEPS, PRODUCTS = 10, 150
 PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do not take wild steps
 
@@ -17,7 +19,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 
 def solve_dense(
-    matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None, cores: int = 1
+    matrix: np.ndarray, gradient: np.ndarray, lower: np.ndarray | None, cores: int = 1, tight: bool = True
 ) -> np.ndarray:
     """The minimiser for H in the upper triangle of `matrix` (float32, Fortran order).
 
@@ -26,10 +28,11 @@ def solve_dense(
     scale = float(matrix.diagonal().mean())
     if lower is None:
         return _factorise(matrix, RIDGE * scale, cores)(-gradient)
-    penalty = ADMM_PENALTY * scale
+    sweeps = TIGHT_SWEEPS if tight else LOOSE_SWEEPS
+    penalty = ADMM_PENALTY * sweeps * scale
     solve = _factorise(matrix, penalty, cores)
     step, multiplier = np.maximum(0, lower), np.zeros_like(gradient)
-    for _ in range(ADMM_SWEEPS):
+    for _ in range(sweeps):
         free = solve(penalty * (step - multiplier) - gradient)
         relaxed = ADMM_RELAXATION * free + (1 - ADMM_RELAXATION) * step + multiplier
         step = np.maximum(relaxed, lower)

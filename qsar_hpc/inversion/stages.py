@@ -42,6 +42,7 @@ GAUSSIAN_FLOOR = 1e-4  # f² below which the Gaussian pulse is cut
 TIGHT_ITERATIONS, LOOSE_ITERATIONS, SINGLE_ITERATIONS = 12, 10, 20
 STAGE_PROGRESS, EARLY_PROGRESS, SINGLE_PROGRESS = 0.15, 0.04, 0.002  # a smaller fall ends the stage
 FAR_FROM_FITTED = 0.2  # a misfit, above which a tight stage is given more patience
+FITTED, FITTED_PROGRESS = 1e-4, 0.5  # below this misfit, the solver's own error is most of what is left
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Stage:
         before, now = misfits[-2:]
         if self.half_duration is not None:
             progress = SINGLE_PROGRESS
+        elif now < FITTED:
+            progress = FITTED_PROGRESS
         else:
             progress = EARLY_PROGRESS if self.tight and now > FAR_FROM_FITTED else STAGE_PROGRESS
         return len(misfits) > 2 and now > (1 - progress) * before

@@ -12,6 +12,7 @@ from qsar_hpc.medium.basis import PLATEAU, SampledBasis
 
 SLACK = 0.1  # below the floor, anywhere in a loose stage
 SWING_REACH = 7, 11  # rows and columns of the lattice: three sides each way
+HANDOVER_NARROWING = 0.45  # near what the waves saw, which halves the next stage's iterations
 FIT_SWEEPS = 75
 FIT_STEP = 0.6  # lattice sides
 
@@ -62,6 +63,10 @@ class Unknowns:
         lattice = other.stage.lattice
         if lattice == self.stage.lattice:
             return np.maximum(coefficients, self.floor_beside(coefficients))
+        if other.stage.tight and not self.stage.tight:
+            return self.fitted(
+                lambda axis: other._maps(coefficients, lattice.band_limited_on(axis, HANDOVER_NARROWING))
+            )
         return self.fitted(lambda axis: other._maps(coefficients, lattice.on(axis)))
 
     def fitted(self, draw: Callable[[np.ndarray], list[np.ndarray]]) -> np.ndarray:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 SPIN_SECONDS = 2e-4  # short waits stay quick; longer ones give the core away
 LONGEST_NAP = 2e-3
+REDUCED_AT_ONCE = 2**20  # numbers; for more, MPI spends most of the time on fresh buffers
 
 
 class World:
@@ -77,7 +78,9 @@ class World:
             self.wait()
             flat = array.reshape(-1, order="A")
             self.bytes_reduced += flat.nbytes
-            self.comm.Reduce(MPI.IN_PLACE if self.is_root else flat, flat if self.is_root else None)
+            for first in range(0, len(flat), REDUCED_AT_ONCE):
+                part = flat[first : first + REDUCED_AT_ONCE]
+                self.comm.Reduce(MPI.IN_PLACE if self.is_root else part, part if self.is_root else None)
         return array
 
     def together(self, work: Callable[[], T]) -> T:

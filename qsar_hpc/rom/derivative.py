@@ -12,17 +12,19 @@ from numba import njit
 from scipy import linalg
 
 
-def cholesky_derivative(factor: np.ndarray, ratio: np.ndarray, boost: float) -> tuple[np.ndarray, np.ndarray]:
+def cholesky_derivative(
+    factor: np.ndarray, ratio: np.ndarray, boost: float, dtype: type = np.float64
+) -> tuple[np.ndarray, np.ndarray]:
     """The derivative of the upper triangle of `ratio` = `factor` R_measured⁻¹, row by row, as a product.
 
-    Returns the derivatives at the nodes (M(M + 1)/2, 2M − 1), and the matrix (2M − 1, 2M − 1) that takes a
-    change of the data to its amplitudes at the nodes.
+    Returns the derivatives at the nodes (M(M + 1)/2, 2M − 1), in `dtype`, and the matrix (2M − 1, 2M − 1)
+    that takes a change of the data to its amplitudes at the nodes.
     """
     polynomials, analysis = _chebyshev(2 * len(factor) - 1)
     v = linalg.solve_triangular(factor, polynomials[: len(factor)], trans="T", check_finite=False)
     analysis = analysis.copy()
     analysis[:, 0] *= 1 + boost
-    return _running_sums(np.ascontiguousarray(v), np.ascontiguousarray(ratio)), analysis
+    return _running_sums(np.ascontiguousarray(v, dtype), np.ascontiguousarray(ratio, dtype)), analysis
 
 
 @lru_cache(maxsize=2)
@@ -38,14 +40,14 @@ def _chebyshev(count: int) -> tuple[np.ndarray, np.ndarray]:
 def _running_sums(v: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     """Entry (i, j) of Φ(v vᵀ)·ratio is vᵢ (Σ_{k>i} v_k ratio_kj + vᵢ ratioᵢⱼ / 2), for each node's v."""
     size, nodes = v.shape
-    derivative = np.empty((size * (size + 1) // 2, nodes))
-    total = np.empty(nodes)
+    derivative = np.empty((size * (size + 1) // 2, nodes), v.dtype)
+    total = np.empty(nodes, v.dtype)
     for j in range(size):
         total[:] = 0
         for i in range(j, -1, -1):
             entry, values, weight = derivative[i * size - i * (i + 1) // 2 + j], v[i], ratio[i, j]
             for node in range(nodes):
                 term = values[node] * weight
-                entry[node] = values[node] * (total[node] + 0.5 * term)
+                entry[node] = values[node] * (total[node] + np.float32(0.5) * term)
                 total[node] += term
     return derivative

@@ -77,7 +77,8 @@ def kill(job):
         job.wait()
         for process in family:
             with suppress(psutil.NoSuchProcess):
-                while process.status() != psutil.STATUS_ZOMBIE:
+                # Its files, and so its lock, go with its last thread.
+                while process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1:
                     os.sched_yield()
 
 

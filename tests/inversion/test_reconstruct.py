@@ -113,9 +113,9 @@ def test_echoes_of_the_wrong_sign_are_not_passed_off_as_fitted():
 
 
 def test_one_pulse_lowers_its_objective_at_every_iteration():
-    result = reconstruct(small_survey(), Settings(schedule="single", iterations=5))
-    assert len(result.stages) == 1 and len(result.objective) == 6
-    assert (np.diff(result.objective) < 0).all() and result.objective[-1] < 0.2
+    result = reconstruct(small_survey(), Settings(schedule="single", iterations=10))
+    assert len(result.stages) == 1 and len(result.objective) == 11
+    assert (np.diff(result.objective) < 0).all() and result.objective[-1] < 0.1
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import j1
 
+from qsar_hpc.medium.raster import MOST_GAIN
 from qsar_hpc.medium.scene import Body, Scene
 from qsar_hpc.medium.shapes import Box, Disk, Pixels, Polygon, Ring, Segment
+from qsar_hpc.radar.units import IMPEDANCE
 
 CELL = 0.02
 X, Y = np.arange(-50, 51) * CELL, np.arange(-45, 46) * CELL + 0.003
@@ -26,7 +28,11 @@ def test_a_raster_holds_the_area_of_the_shape_however_thin(shape, area):
     permittivity, conductivity = Scene((Body(shape, 3.0, 0.01),)).rasterise(X, Y)
     assert np.sum(permittivity - 1) * CELL**2 == pytest.approx(2 * area, rel=5e-3)
     assert conductivity.sum() * CELL**2 == pytest.approx(0.01 * area, rel=5e-3)
-    assert conductivity.min() >= 0
+
+
+def test_a_lossy_edge_rings_below_zero_no_further_than_the_solver_bears():
+    _, conductivity = Scene((Body(Disk((0.1, -0.2), 0.3), 3.0, 1.0),)).rasterise(X, Y)
+    assert -conductivity.min() * IMPEDANCE * CELL <= MOST_GAIN * (1 + 1e-9)
 
 
 def test_a_raster_has_the_disks_own_spectrum_up_to_two_thirds_of_nyquist():
