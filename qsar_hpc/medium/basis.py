@@ -19,6 +19,7 @@ ROW_PITCH = math.sqrt(3) / 2
 PLATEAU = 2 * math.pi * WIDTH**2 / ROW_PITCH  # the sum of all the Gaussians
 SPILL = 2.5  # σ beyond the radius that still count
 OVERLAP = 4.6  # lattice sides beyond which two Gaussians do not meet
+TILE_ROWS = 12  # of the lattice, that are projected together
 
 
 @dataclass(frozen=True)
@@ -132,22 +133,24 @@ class SampledBasis:
     def projector(self, xp: ModuleType = np, dtype: type = np.float32) -> Callable[[Any], Any]:
         """The adjoint of `synthesise`: from maps (..., n, n) in `xp`'s memory to ∫ φ_q · map, (..., Q)."""
         row, column = self.lattice.cells
-        # A row has its points in the even columns or in the odd ones. Rows of each kind go together.
-        kinds = [np.unique(row[column % 2 == parity]) for parity in (0, 1)]
-        in_y = xp.asarray((self.in_y[np.concatenate(kinds)] * self.cell_area).astype(dtype))
-        in_x = [xp.asarray(np.ascontiguousarray(self.in_x[parity::2].T, dtype)) for parity in (0, 1)]
-        place = np.empty(len(row), np.intp)
-        start = 0
-        for parity, kind in enumerate(kinds):
-            mine, count = column % 2 == parity, in_x[parity].shape[1]
-            place[mine] = start + np.searchsorted(kind, row[mine]) * count + column[mine] // 2
-            start += len(kind) * count
-        order, split = xp.asarray(place), len(kinds[0])
+        place, tiles, start = np.empty(len(row), np.intp), [], 0
+        # A row has its points in the even columns or in the odd ones. A few neighbouring rows of one kind
+        # make a tile, which sees only a strip of the map.
+        tile_of = 2 * (row // (2 * TILE_ROWS)) + column % 2
+        for tile in np.unique(tile_of):
+            mine = tile_of == tile
+            (rows, down), (columns, across) = (np.unique(c[mine], return_inverse=True) for c in (row, column))
+            place[mine] = start + down * len(columns) + across
+            start += len(rows) * len(columns)
+            (in_y, ys), (in_x, xs) = _trimmed(self.in_y[rows] * self.cell_area), _trimmed(self.in_x[columns])
+            factors = (xp.asarray(np.ascontiguousarray(part, dtype)) for part in (in_y, in_x.T))
+            tiles.append((np.s_[:, ys, xs], *factors))
+        order = xp.asarray(place)
 
         def project(maps: Any) -> Any:
-            by_row = in_y @ maps.reshape(-1, *maps.shape[-2:])
-            parts = by_row[:, :split] @ in_x[0], by_row[:, split:] @ in_x[1]
-            table = xp.concatenate([part.reshape(len(by_row), -1) for part in parts], axis=1)
+            stack = maps.reshape(-1, *maps.shape[-2:])
+            parts = [(in_y @ stack[strip]).reshape(-1, len(in_x)) @ in_x for strip, in_y, in_x in tiles]
+            table = xp.concatenate([part.reshape(len(stack), -1) for part in parts], axis=1)
             return xp.take(table, order, axis=1).reshape(*maps.shape[:-2], -1)
 
         return project
@@ -192,3 +195,10 @@ class SampledBasis:
 def _with_neighbour(factors: np.ndarray, shift: int) -> np.ndarray:
     """Each factor times the one `shift` further on. Those that wrap round are never used."""
     return factors * np.roll(factors, -shift, axis=0)
+
+
+def _trimmed(factors: np.ndarray) -> tuple[np.ndarray, slice]:
+    """`factors` (count, n) without the nodes at either end where all are zero, and the nodes kept."""
+    live = np.flatnonzero(factors.any(axis=0))
+    kept = slice(int(live[0]), int(live[-1]) + 1)
+    return factors[:, kept], kept

@@ -53,6 +53,7 @@ class Device(Protocol):
 
         signals: (B, steps, P) float32; row n acts in the step from time n to n + 1, and none after the last.
         Returns the field at the nodes (B, samples, P) and, if asked, on the box (B, samples, side, side).
+        The thread's next solve may overwrite the latter.
         """
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:

@@ -45,9 +45,10 @@ class Probe:
 
     @property
     def samples(self) -> int:
+        """An even number, so that the record can be folded in two."""
         inward = self.grid.ring_radius - self.grid.support
         length = (LEAD + TAPER) / self.top + 2 * inward + self.duration
-        return math.ceil(length / (self.stride * self.grid.time_step))
+        return 2 * math.ceil(length / (2 * self.stride * self.grid.time_step))
 
     def start(self, sources: Sources) -> np.ndarray:
         """The time at which each antenna's solve starts, (A,): just before its pulse meets the ring."""
@@ -72,19 +73,36 @@ class Probe:
         synthesis = np.hstack([weight * np.cos(phase), weight * np.sin(phase)]).astype(np.float32)
         return synthesis @ spectra.reshape(len(sources), 2 * len(frequency), len(ring.nodes))
 
+    def phase(self, sources: Sources, frequency: np.ndarray) -> np.ndarray:
+        """Factors (A, K) to true time from the spectra below, which are timed from the record's middle."""
+        start = 2 * np.pi * np.outer(self.start(sources), frequency)
+        return np.exp(1j * (start + self.grid.warp(frequency) * self._times.mean()))
+
     def signal_transform(self, frequency: np.ndarray, steps: int) -> np.ndarray:
         """The matrix (2K, steps) from signals to the real, then imaginary, parts of their spectra."""
         step = self.grid.time_step
-        return self._transform(frequency, step * np.arange(steps), np.full(steps, step))
+        return np.vstack(step * self._waves(frequency, step * np.arange(steps)), dtype=np.float32)
 
-    def sample_transform(self, frequency: np.ndarray) -> np.ndarray:
-        """The same, (2K, samples), for the sampled field, whose end it fades out."""
-        interval = self.stride * self.grid.time_step
-        time = interval * np.arange(1, self.samples + 1)
-        fade = ramp((time[-1] + interval - time) * self.top / TAPER)
-        return self._transform(frequency, time, interval * fade)
+    def folded_transform(self, frequency: np.ndarray) -> np.ndarray:
+        """The same, (2, K, samples / 2), for the sampled field folded about its middle.
 
-    def _transform(self, frequency: np.ndarray, time: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        kernel = np.exp(1j * np.outer(self.grid.warp(frequency), time)) * weight
-        kernel /= self.spectrum(frequency)[:, None]
-        return np.vstack([kernel.real, kernel.imag]).astype(np.float32)
+        The real parts take the sums of mirrored samples, at the earlier times. The imaginary parts take
+        their differences, at the later times.
+        """
+        cosines, sines = self.stride * self.grid.time_step * self._waves(frequency, self._times)
+        return np.array([np.hsplit(cosines, 2)[0], np.hsplit(sines, 2)[1]], np.float32)
+
+    @property
+    def fade(self) -> np.ndarray:
+        """The weights of the last few samples, which end the record smoothly."""
+        weights = ramp(self._times[::-1] * self.top / TAPER)
+        return weights[weights < 1].astype(np.float32)
+
+    @property
+    def _times(self) -> np.ndarray:
+        return self.stride * self.grid.time_step * np.arange(1, self.samples + 1)
+
+    def _waves(self, frequency: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Cosines and sines (2, K, T) over the probe's spectrum."""
+        angle = np.outer(self.grid.warp(frequency), time - self._times.mean())
+        return np.array([np.cos(angle), np.sin(angle)]) / self.spectrum(frequency)[:, None]

@@ -13,7 +13,7 @@ from qsar_hpc.wave.ring import Ring, Sources
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Spectra of a batch of B solves on the device, real parts then imaginary, timed from each start.
+    """Spectra of a batch of B solves on the device, real parts then imaginary, short of `Solver.phase`.
 
     scattered: (B, 2, K, P), the scattered field on the ring.
     field: (B, 2, K, side, side), the total field on the box, if it was asked for.
@@ -32,8 +32,8 @@ class Solver:
         self.device, xp = device, device.xp
         self.run = Run(probe.grid, ring.nodes, probe.stride, probe.samples)
         self._make_signals = partial(probe.signals, ring, sources, depth)
-        self.phase = np.exp(2j * np.pi * np.outer(probe.start(sources), frequency))  # (A, K), to true time
-        self._transform = xp.asarray(probe.sample_transform(frequency))
+        self.phase = probe.phase(sources, frequency)
+        self._transform, self._fade = xp.asarray(probe.folded_transform(frequency)), xp.asarray(probe.fade)
         size = device.batch_size(working_bytes(probe, len(frequency)))
         self.batches = [
             slice(first, min(first + size, len(sources))) for first in range(0, len(sources), size)
@@ -63,9 +63,16 @@ class Solver:
         return self._spectra(self.device.propagate(self.run, update or self._free_space, signals, True)[1])
 
     def _spectra(self, samples: DeviceArray) -> DeviceArray:
-        """(B, samples, ...) to (B, 2, K, ...)."""
-        spectra = self._transform @ samples.reshape(*samples.shape[:2], -1)
-        return spectra.reshape(len(samples), 2, -1, *samples.shape[2:])
+        """(B, samples, ...) to (B, 2, K, ...). It folds `samples` in place, which halves the arithmetic."""
+        count, half = len(samples), samples.shape[1] // 2
+        record = samples.reshape(count, 2 * half, -1)
+        end, early, late = record[:, -len(self._fade) :], record[:, :half], record[:, : half - 1 : -1]
+        end *= self._fade[:, None]
+        early += late
+        late *= 2
+        late -= early
+        spectra = self._transform @ record.reshape(count, 2, half, -1)
+        return spectra.reshape(count, 2, -1, *samples.shape[2:])
 
 
 def working_bytes(probe: Probe, frequencies: int) -> int:

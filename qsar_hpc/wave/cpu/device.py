@@ -1,5 +1,7 @@
 """The CPU as a `Device`: one solve a core, since a grid that fits the core's cache runs fastest."""
 
+import math
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
@@ -32,6 +34,7 @@ class CpuDevice:
     def __init__(self, cores: int = 1) -> None:
         self.cores = cores
         self.description = f"{cores} CPU core{'s' * (cores > 1)}"
+        self._kept = threading.local()
 
     def to_host(self, array: np.ndarray) -> np.ndarray:
         return array
@@ -58,7 +61,7 @@ class CpuDevice:
         nodes = (run.nodes + halo).astype(np.uintp)
         layout = rows, columns, run.stride, halo + grid.box_corner[0] * columns + grid.box_corner[1]
         traces = np.empty((len(signals), run.samples, len(nodes)), np.float32)
-        frames = np.empty((len(signals), run.samples * snapshots, side, side), np.float32)
+        frames = self._scratch((len(signals), run.samples * snapshots, side, side))
         for signal, trace, frame in zip(np.ascontiguousarray(signals), traces, frames, strict=True):
             size = rows * columns + 2 * halo
             fields = _aligned(size), _aligned(size), _aligned(FILTERS * LAYER * (rows + columns))
@@ -74,6 +77,13 @@ class CpuDevice:
                 if len(rows):
                     total = blas.ssyrk(1.0, rows.T, 1.0, total, overwrite_c=True)
         return total
+
+    def _scratch(self, shape: tuple[int, ...]) -> np.ndarray:
+        """This thread's buffer for snapshots. Fresh pages would cost a tenth of a large solve."""
+        size = math.prod(shape)
+        if len(getattr(self._kept, "buffer", ())) <= size:
+            self._kept.buffer = np.empty(size + 1, np.float32)
+        return self._kept.buffer[:size].reshape(shape)
 
 
 def host_memory() -> int:

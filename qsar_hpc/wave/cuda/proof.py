@@ -37,7 +37,7 @@ def _answers(device: Device) -> dict[str, np.ndarray]:
         update = grid.update(random.uniform(1, 3, box), conductivity)
         traces, snapshots = device.propagate(run, update, signals, True)
         answers[f"{kind} traces"] = device.to_host(traces)
-        answers[f"{kind} snapshots"] = device.to_host(snapshots)
+        answers[f"{kind} snapshots"] = device.to_host(snapshots).copy()
     # These load cuBLAS and compile a kernel of CuPy's own, so a missing library shows now.
     blocks = device.xp.asarray(random.normal(size=(2, 48, 32)).astype(np.float32))
     answers["matrix products"] = device.to_host(blocks[0].T @ (blocks * blocks))
