@@ -8,6 +8,7 @@ from qsar_hpc.radar.checks import positive_number
 from qsar_hpc.radar.units import LIGHT_SPEED
 
 PAPER_HALF_DURATION = 1.68  # periods of the central frequency
+_REACH_TIMES_DURATION = 3 * 2**0.5 / (2 * np.pi)  # where the spectrum is 1/e
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,15 @@ class Pulse:
         """The paper's relative bandwidth at another central frequency (Hz)."""
         frequency = positive_number("pulse/centre_frequency", centre_frequency, "Hz")
         return cls(frequency, PAPER_HALF_DURATION / frequency)
+
+    @classmethod
+    def filling(cls, centre_frequency: float, low: float, high: float) -> "Pulse":
+        """The pulse whose spectrum falls to 1/e at the band's nearer end (Hz), or the paper's if wider."""
+        papers = cls.like_the_papers(centre_frequency)
+        reach = min(centre_frequency - low, high - centre_frequency)
+        if reach * papers.half_duration <= _REACH_TIMES_DURATION:
+            return papers
+        return cls(centre_frequency, _REACH_TIMES_DURATION / reach)
 
     @property
     def wavelength(self) -> float:

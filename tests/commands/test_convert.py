@@ -56,6 +56,7 @@ def test_an_analysers_files_and_a_known_cylinder_give_the_exact_echo(capsys, wor
     )
     assert error(survey.sweep.spectrum, rod()) < limit
     np.testing.assert_allclose(survey.antenna.positions[:, 0], TRACK)
+    np.testing.assert_allclose(survey.pulse.spectrum(HERTZ[[0, 50, -1]]), [1 / np.e, 1, 1 / np.e])
     printed, warned = capsys.readouterr()
     assert all(text in printed for text in ("1 to 6 GHz", "exp(+jwt)", "scan3.s1p, ..., scan12.s1p", "S11"))
     assert not warned

@@ -65,7 +65,7 @@ def test_the_fresnel_dielectrics(shared_data, converted, name, bodies):
 
 
 def test_the_fresnel_bar_is_a_conductor(shared_data, converted):
-    survey = converted(shared_data / "fresnel" / "rectTM_cent.txt", "--frequency", 6e9)
+    survey = converted(shared_data / "fresnel" / "rectTM_cent.txt")
     result = reconstruct(survey, Settings(conductivity=True))
     metal = result.conductivity > result.conductivity.max() / 2
     assert result.conductivity.max() > 2 and distance(result, (0, 0))[metal].max() < 0.025

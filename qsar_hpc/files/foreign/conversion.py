@@ -214,4 +214,4 @@ def _pulse(sweep: Sweep, frequency: float | None) -> Pulse:
             f"--frequency {frequency:g} lies outside the echoes' band, {low:.4g} to {high:.4g} Hz; "
             "give it in Hz, such as 3e9, and check the unit of the files"
         )
-    return Pulse.like_the_papers(frequency or (low + high) / 2)
+    return Pulse.filling(frequency or (low + high) / 2, low, high)
