@@ -1,7 +1,6 @@
 """Progress for a person: a bar on a terminal, and plain lines in a log file."""
 
 import os
-import shutil
 import sys
 import time
 from contextlib import suppress
@@ -53,7 +52,7 @@ def _terminal_columns() -> int | None:
         for parent in psutil.Process().parents()[:3]:
             if parent.name().startswith(LAUNCHERS):
                 return _launchers_columns(parent.pid)
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    return _columns(sys.stdout.fileno()) if sys.stdout.isatty() else None
 
 
 def _launchers_columns(pid: int) -> int | None:
@@ -62,6 +61,13 @@ def _launchers_columns(pid: int) -> int | None:
         return None
     terminal = os.open(target, os.O_WRONLY | os.O_NOCTTY)
     try:
-        return os.get_terminal_size(terminal).columns or USUAL_COLUMNS
+        return _columns(terminal)
     finally:
         os.close(terminal)
+
+
+def _columns(terminal: int) -> int:
+    """Asked of the terminal itself, because an inherited COLUMNS may be stale."""
+    with suppress(OSError):
+        return os.get_terminal_size(terminal).columns or USUAL_COLUMNS
+    return USUAL_COLUMNS
