@@ -26,6 +26,7 @@ CASES = {
     "permittivity 4, band from 0.6": replace(USUAL, permittivity=4, band=(0.6, 1.5)),
     "boxes": replace(USUAL, boxes=True),
     "boxes, band from 0.6": replace(USUAL, boxes=True, band=(0.6, 1.5)),
+    "boxes, permittivity 1.05, band from 0.6": replace(USUAL, boxes=True, permittivity=1.05, band=(0.6, 1.5)),
     "boxes, permittivity 6": replace(USUAL, boxes=True, permittivity=6),
 }
 

@@ -16,6 +16,7 @@ from qsar_hpc.wave.model import EchoModel
 
 CARRIED = 5.0  # the permittivity that the grid is made for
 INDICES = 1.04, 3.0  # the refractive indices searched
+FAINT_INDICES = 1 + 0.04 / 2 ** np.arange(5, 0, -1)  # and below them, where only the echo's strength changes
 TRIALS_HELD = 6
 DAMPING = 1e-4
 # In wavelengths at the top of the band.
@@ -134,7 +135,8 @@ class DiskProblem:
         return np.ascontiguousarray(world.broadcast(summed).reshape(3 * count, -1).T)
 
     def _entry(self, radius: float, frequency: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        indices = np.arange(*INDICES, min(INDEX_STEP, PATH_STEP * self.shortest / radius))
+        step = min(INDEX_STEP, PATH_STEP * self.shortest / radius)
+        indices = np.concatenate([FAINT_INDICES, np.arange(*INDICES, step)])
         answer = backscatter(2 * np.pi * frequency, radius, indices).conj()
         return (
             radius,

@@ -112,12 +112,15 @@ class Inversion:
         densest = densest_carried(record.densest, stage, record.coefficients[-1])
         if self._current is None or densest != record.densest:
             record.densest = densest
-            return self._set_up(stage, densest, record.coefficients[-1])
+            anchor = None if record.disks is None else record.coefficients[0]
+            return self._set_up(stage, densest, record.coefficients[-1], anchor)
         return self._current
 
-    def _set_up(self, stage: Stage, densest: float, coefficients: np.ndarray) -> tuple[StageProblem, Point]:
+    def _set_up(
+        self, stage: Stage, densest: float, coefficients: np.ndarray, anchor: np.ndarray | None
+    ) -> tuple[StageProblem, Point]:
         self._current = None  # frees the old grid first
-        problem = StageProblem(self.scan, stage, densest, self.settings, self.team)
+        problem = StageProblem(self.scan, stage, densest, self.settings, self.team, anchor)
         self._current = problem, problem.evaluate(coefficients)
         return self._current
 
@@ -129,7 +132,7 @@ class Inversion:
         if not self.scan.recording.discrete:
             stage = stage.up_to(stage.highest_resolved(bulk_permittivity(stage, start)))
         densest = densest_carried(FIRST_DENSEST, stage, start)
-        problem, point = self._set_up(stage, densest, start)
+        problem, point = self._set_up(stage, densest, start, None if disks is None else start)
         record = StageHistory.of(stage, self.scan.units, densest, problem.misfits.boost)
         record.disks = None if disks is None else disks.in_metres(self.scan.units)
         record.add(start, point.objectives, self._seconds())

@@ -53,7 +53,7 @@ class NormalEquations:
                     self._product(vector)
                 return world.broadcast(None)
             smoothing = point.misfit * penalty.matrix
-            slope = gradient + smoothing @ point.coefficients
+            slope = gradient + point.misfit * penalty.slope
             if dense:
                 upper = sparse.triu(smoothing, format="coo")
                 curvature[upper.row, upper.col] += upper.data
@@ -66,9 +66,8 @@ class NormalEquations:
                     lower,
                 )
                 world.broadcast(None)  # releases the others
-            bent = penalty.matrix @ direction
-            along = np.polynomial.Polynomial([1, 2 * point.coefficients @ bent, direction @ bent])
-            return world.broadcast(Step(direction, along, max(point.misfit + slope @ direction, 0)))
+            promise = max(point.misfit + slope @ direction, 0)
+            return world.broadcast(Step(direction, penalty.along(direction), promise))
 
     def diagonal(self) -> np.ndarray:
         """This rank's share of the diagonal of AᵀA."""

@@ -28,9 +28,20 @@ class _Evaluation:
 
 
 class StageProblem:
-    """Every method is collective, and returns the same on every rank."""
+    """Every method is collective, and returns the same on every rank.
 
-    def __init__(self, scan: Scan, stage: Stage, densest: float, settings: Settings, team: Team) -> None:
+    anchor: the coefficients that stand where the echoes say nothing. The default is free space.
+    """
+
+    def __init__(
+        self,
+        scan: Scan,
+        stage: Stage,
+        densest: float,
+        settings: Settings,
+        team: Team,
+        anchor: np.ndarray | None = None,
+    ) -> None:
         self.stage, self.settings, self.team = stage, settings, team
         with team.clock.phase("set-up"):
             self.probe, frequency = discretise(scan, stage, densest)
@@ -40,7 +51,8 @@ class StageProblem:
             self.unknowns = Unknowns(stage, settings.conductivity)
             self.basis = stage.lattice.band_limited_on(self.probe.grid.axis, stage.narrowing)
             self.project = self.basis.projector(team.device.xp)
-            self._regulariser = Regulariser(stage.lattice, prefers_empty=stage.constrained)
+            anchor = np.zeros(self.unknowns.size) if anchor is None else anchor
+            self._regulariser = Regulariser(stage.lattice, anchor if stage.constrained else None)
             self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))
         self._latest: _Evaluation | None = None
 

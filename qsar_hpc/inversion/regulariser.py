@@ -4,7 +4,8 @@ About an iterate α it is 𝓡(α′) = mean over the region of (|∇ε(α′)|�
 smooths least where the map already has an edge, and has no parameter: δ² = O/h² falls with the misfit.
 
 That leaves the map's mean free, and the echoes of a faint scene do not fix it. So the stages add a like term
-in ε − 1 itself, which holds empty places at free space and costs a body next to nothing.
+in ε − 1 itself, which holds empty places at free space and costs a body next to nothing. A stage that
+starts from disks measures that term from the disks, since it would otherwise hollow them out unopposed.
 """
 
 from dataclasses import dataclass
@@ -15,26 +16,32 @@ from scipy import ndimage, sparse
 from qsar_hpc.medium.basis import PLATEAU, Lattice
 
 QUADRATURE_STEP = 0.5  # lattice sides
-EMPTINESS = 0.7  # the weight of the term in ε − 1
-EMPTINESS_BLUR = 0.8, 1.4  # rows and columns: 0.7 lattice sides
+ANCHOR_WEIGHT = 0.7  # of the second term
+ANCHOR_BLUR = 0.8, 1.4  # rows and columns: 0.7 lattice sides
 
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """𝓡(α′) = α′ᵀ `matrix` α′ + `constant`."""
+    """𝓡(α + d) = 1 + 2 `slope`ᵀ d + dᵀ `matrix` d, about the iterate α."""
 
     matrix: sparse.csr_array
-    constant: float
+    slope: np.ndarray
 
-    def __call__(self, coefficients: np.ndarray) -> float:
-        return float(coefficients @ (self.matrix @ coefficients)) + self.constant
+    def along(self, direction: np.ndarray) -> np.polynomial.Polynomial:
+        """𝓡(α + length × `direction`), as a polynomial in the length."""
+        return np.polynomial.Polynomial(
+            [1, 2 * self.slope @ direction, direction @ (self.matrix @ direction)]
+        )
 
 
 class Regulariser:
-    """For one or more maps on a lattice, whose coefficients follow one another. They share their edges."""
+    """For one or more maps on a lattice, whose coefficients follow one another. They share their edges.
 
-    def __init__(self, lattice: Lattice, prefers_empty: bool = False) -> None:
-        self._prefers_empty = prefers_empty
+    anchor: the coefficients at which the second term holds the map, or None for no such term.
+    """
+
+    def __init__(self, lattice: Lattice, anchor: np.ndarray | None = None) -> None:
+        self._anchor = anchor
         step = QUADRATURE_STEP * lattice.side
         half = int(lattice.support / step)
         self.basis = lattice.on(step * np.arange(-half, half + 1))
@@ -49,13 +56,18 @@ class Regulariser:
         steepness = sum(part**2 for one in maps for part in self.basis.gradient(one))
         weight = self._mean / (steepness + softness / lattice.side**2)
         matrix = self.basis.dirichlet_matrix(weight)
-        if self._prefers_empty:
-            table = np.zeros((len(lattice.rows), len(lattice.columns)))
-            table[lattice.cells] = np.sum((PLATEAU * maps) ** 2, axis=0)
-            filled = (
-                2 * ndimage.gaussian_filter(table, EMPTINESS_BLUR)[lattice.cells]
-            )  # every other cell is used
-            matrix += sparse.diags_array(EMPTINESS * PLATEAU**2 / lattice.size / (filled + softness))
         if len(maps) > 1:
             matrix = sparse.csr_array(sparse.block_diag([matrix] * len(maps)))
-        return Penalty(matrix, 1 - float(coefficients @ (matrix @ coefficients)))
+        if self._anchor is None:
+            return Penalty(matrix, matrix @ coefficients)
+        departure = coefficients - self._anchor
+        hold = np.tile(self._hold(departure.reshape(maps.shape), softness), len(maps))
+        return Penalty(matrix + sparse.diags_array(hold), matrix @ coefficients + hold * departure)
+
+    def _hold(self, departures: np.ndarray, softness: float) -> np.ndarray:
+        """The second term's weight on each coefficient: least where the maps have already left the anchor."""
+        lattice = self.basis.lattice
+        table = np.zeros((len(lattice.rows), len(lattice.columns)))
+        table[lattice.cells] = np.sum((PLATEAU * departures) ** 2, axis=0)
+        nearby = 2 * ndimage.gaussian_filter(table, ANCHOR_BLUR)[lattice.cells]  # every other cell is used
+        return ANCHOR_WEIGHT * PLATEAU**2 / lattice.size / (nearby + softness)

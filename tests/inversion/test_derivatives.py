@@ -87,5 +87,13 @@ def test_the_regulariser_is_one_at_its_iterate_and_spares_that_iterates_edges():
     distance = np.hypot(*lattice.points.T)
     disk, other = 0.4 * (distance < 0.4), 0.4 * (distance < 0.7)
     penalty = Regulariser(lattice).about(disk, 1e-4)
-    assert penalty(disk) == pytest.approx(1)
-    assert penalty(0 * disk) < 1 < penalty(1.1 * disk) < penalty(disk + 0.1 * other)
+    assert penalty.along(disk)(0) == 1
+    assert 0 < penalty.along(disk)(-1) < 1 < penalty.along(disk)(0.1) < penalty.along(other)(0.1)
+
+
+def test_an_anchor_adds_a_cost_that_is_least_at_the_anchor():
+    lattice = Lattice(1.0, 0.1)
+    anchor, departure = 0.1 * np.random.default_rng(0).random((2, lattice.size))
+    held, free = (Regulariser(lattice, one).about(anchor + departure, 1e-4) for one in (anchor, None))
+    added = held.along(departure) - free.along(departure)
+    assert added.deriv().roots() == pytest.approx([-1]) and added(-1) < 0

@@ -90,6 +90,11 @@ def test_disks_rescue_a_narrow_band_from_one_side():
     assert not started_from_disks(without)
 
 
+def test_faint_bodies_stay_solid_in_a_narrow_band():
+    survey = RandomScene(1.5, 2, (0.45, 0.6), 1.03, band=(0.7, 1.5), slow_times=12).survey(0)
+    assert error(reconstruct(survey)) < 0.1
+
+
 def test_a_faint_scene_is_recovered_as_well_as_a_strong_one():
     assert error(reconstruct(RandomScene(1.5, 2, (0.3, 0.5), 1.05, slow_times=16).survey(0))) < 0.06
 
