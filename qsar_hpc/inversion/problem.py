@@ -14,8 +14,8 @@ from qsar_hpc.inversion.stages import Stage
 from qsar_hpc.inversion.unknowns import Unknowns
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.rom.even_data import real_form
-from qsar_hpc.wave.device import DeviceArray
-from qsar_hpc.wave.model import EchoModel, Projection
+from qsar_hpc.wave.device import DeviceArray, Projection
+from qsar_hpc.wave.model import EchoModel
 
 
 @dataclass(eq=False)
@@ -50,7 +50,7 @@ class StageProblem:
             self.misfits = build_misfits(scan, stage, frequency, settings, team.world)
             self.unknowns = Unknowns(stage, settings.conductivity)
             self.basis = stage.lattice.band_limited_on(self.probe.grid.axis, stage.narrowing)
-            self.project = self.basis.projector(team.device.xp)
+            self.project = team.device.projector(self.basis)
             anchor = np.zeros(self.unknowns.size) if anchor is None else anchor
             self._regulariser = Regulariser(stage.lattice, anchor if stage.constrained else None)
             self.free_space = self._totals(self._real(np.zeros_like(self.misfits.alignment)))

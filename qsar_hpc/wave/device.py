@@ -7,9 +7,11 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.grid import Grid, Update
 
 DeviceArray: TypeAlias = Any  # an array of `Device.xp`
+Projection = Callable[[DeviceArray], DeviceArray]  # (..., side, side) to (..., Q): integrals against a basis
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -55,6 +57,9 @@ class Device(Protocol):
         Returns the field at the nodes (B, samples, P) and, if asked, on the box (B, samples, side, side).
         The thread's next solve may overwrite the latter.
         """
+
+    def projector(self, basis: SampledBasis) -> Projection:
+        """`basis.projector` for float32 maps on a grid's box, on the device."""
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
         """Σ AᵀA over float32 `blocks` (rows, size), on the host in Fortran order: its upper triangle."""

@@ -4,20 +4,17 @@ A change of the medium changes an echo by ∫ (iω δε − δσ) E_sent E_adjoi
 one that the receiver would send. An antenna that hears itself needs no second solve.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from qsar_hpc.wave.device import Device, DeviceArray
+from qsar_hpc.wave.device import Device, DeviceArray, Projection
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.probe import Probe
 from qsar_hpc.wave.receivers import Receivers
 from qsar_hpc.wave.ring import Ring, Sources
 from qsar_hpc.wave.solver import Response, Solver
-
-Projection = Callable[[DeviceArray], DeviceArray]  # (..., side, side) to (..., Q): integrals against a basis
 
 
 @dataclass(frozen=True, eq=False)

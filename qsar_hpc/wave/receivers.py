@@ -2,18 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qsar_hpc.wave.device import Device, DeviceArray
+from qsar_hpc.wave.device import Device, DeviceArray, Projection
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.probe import Probe
 from qsar_hpc.wave.ring import Ring, Sources, harmonics
 from qsar_hpc.wave.solver import Solver
-
-if TYPE_CHECKING:
-    from qsar_hpc.wave.model import Projection
 
 NEGLIGIBLE_HARMONIC = 1e-3
 
@@ -68,7 +64,7 @@ class Receivers:
         return fields
 
     def sensitivity(
-        self, slow_time: int, sent: DeviceArray, adjoint: DeviceArray, project: "Projection"
+        self, slow_time: int, sent: DeviceArray, adjoint: DeviceArray, project: Projection
     ) -> DeviceArray:
         """The integrals (2, R, K, Q) of the field `sent` (2, K, side, side) times each receiver's."""
         xp, index, columns = self.device.xp, self._index[slow_time], []

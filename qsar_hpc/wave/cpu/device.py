@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -14,10 +14,12 @@ import psutil
 from scipy.linalg import blas
 from threadpoolctl import ThreadpoolController
 
+from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.absorber import FILTERS, LAYER, layer_coefficients
 from qsar_hpc.wave.cpu.kernel import REACH, leapfrog
+from qsar_hpc.wave.cpu.projection import banded_projector
 from qsar_hpc.wave.cpu.vectors import LANES
-from qsar_hpc.wave.device import Item, Run, Value
+from qsar_hpc.wave.device import Item, Projection, Run, Value
 from qsar_hpc.wave.grid import Update
 
 SMALLEST_THREADED = 1500  # rows and columns
@@ -67,6 +69,9 @@ class CpuDevice:
             fields = _aligned(size), _aligned(size), _aligned(FILTERS * LAYER * (rows + columns))
             leapfrog(fields, medium, keep, (nodes, signal), layout, trace, frame)
         return traces, frames if snapshots else None
+
+    def projector(self, basis: SampledBasis) -> Projection:
+        return banded_projector(basis)
 
     def gram(self, blocks: list[np.ndarray], size: int) -> np.ndarray:
         total = np.zeros((size, size), np.float32, order="F")
@@ -125,6 +130,7 @@ def _with_halo(values: np.ndarray) -> np.ndarray:
     return padded
 
 
+@lru_cache(maxsize=4)
 def _layer_vectors(courant: float) -> np.ndarray:
     """The absorber's coefficients as the kernel loads them: row by row, then vector by vector of a row."""
     table = layer_coefficients(courant)

@@ -85,6 +85,20 @@ def between(_: Any, lower: Any, upper: Any, shift: Any) -> Any:
     )
 
 
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        partial, half = arguments[0], LANES
+        while half := half // 2:
+            upper = _shuffle(builder, partial, partial, [half + lane % half for lane in range(LANES)])
+            partial = builder.fadd(partial, upper)
+        return builder.extract_element(partial, _INT(0))
+
+    return types.float32(_vector), generate
+
+
 def _define(python_operator: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -8,9 +8,10 @@ from types import ModuleType
 import numpy as np
 
 from qsar_hpc.errors import QsarError
+from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.cuda.discovery import Gpu
 from qsar_hpc.wave.cuda.kernel import LARGEST_BATCH, Leapfrog
-from qsar_hpc.wave.device import DeviceArray, Item, Run, Value
+from qsar_hpc.wave.device import DeviceArray, Item, Projection, Run, Value
 from qsar_hpc.wave.grid import Update
 
 USABLE = 0.9  # of the free memory; cuBLAS, graphs and kernels take theirs outside CuPy's pool
@@ -83,6 +84,9 @@ class CudaDevice:
         self, run: Run, update: Update, signals: DeviceArray, snapshots: bool
     ) -> tuple[DeviceArray, DeviceArray | None]:
         return self._leapfrog(run, update, signals, snapshots)
+
+    def projector(self, basis: SampledBasis) -> Projection:
+        return basis.projector(self.xp)
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
         xp, blocks = self.xp, [block for block in blocks if len(block)]
