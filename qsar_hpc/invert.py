@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
         dest="self_calibrate",
         action="store_false",
         default=None,
-        help="never estimate the instrument's gain, delay and ripple, or errors in range",
+        help="never estimate the instrument's gain, delay and ripple, errors in range, or clutter",
     )
     add(
         "--solver",

@@ -116,9 +116,7 @@ def _carried_over(stage: Stage, before: StageHistory | None) -> np.ndarray:
     if before is None:
         return maps.ravel()
     assert isinstance(mosaic, Mosaic)  # the paper's schedule has only one stage
-    if before.pixels is not None and mosaic.same_as(
-        Mosaic(before.lattice_side / units.wavelength, before.pixels)
-    ):
+    if before.pixels is not None and mosaic.same_as(before.mosaic(units.wavelength)):
         changes = before.changes(-1, 0.0)[1]  # to the last bit, so that the last solve serves again
         loss = (unknowns.loss_unit or 0) * units.conductivity, unknowns.loss_knee
         if loss == (before.loss_unit, before.loss_knee):

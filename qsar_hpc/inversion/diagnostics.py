@@ -10,7 +10,7 @@ from qsar_hpc.inversion.problem import StageProblem
 from qsar_hpc.medium.basis import Basis
 from qsar_hpc.optimise.gauss_newton import Point
 from qsar_hpc.radar.arrival import arrival_warnings
-from qsar_hpc.radar.survey import Survey
+from qsar_hpc.radar.survey import Region, Survey
 from qsar_hpc.results.result import Fit
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.scan import Scan
@@ -93,8 +93,10 @@ def objective_warnings(scan: Scan, asked: Settings) -> list[str]:
     ]
 
 
-def survey_doubts(survey: Survey, asked: Settings) -> list[str]:
+def survey_doubts(survey: Survey, scan: Scan, asked: Settings) -> list[str]:
     """Those that are known before any wave is solved for."""
+    if len(scan.clutter):
+        survey = replace(survey, region=Region(survey.region.centre, scan.reach * scan.units.wavelength))
     warnings = [] if survey.beyond_free_space else arrival_warnings(survey)
     if asked.schedule == "single":
         warnings.append(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from qsar_hpc.inversion.attempt import Runner
 from qsar_hpc.inversion.budget import fits_in_memory, require_memory, stage_size
+from qsar_hpc.inversion.clutter import with_clutter
 from qsar_hpc.inversion.diagnostics import objective_warnings, survey_doubts
 from qsar_hpc.inversion.outcome import outcome
 from qsar_hpc.inversion.schedules.climbing import Climbing
@@ -33,6 +34,8 @@ class Inversion:
         self.prepared = prepare_together(survey, team.world)
         survey = self.prepared.survey
         self.survey, self.team, self.scan = survey, team, Scan.of(survey)
+        if settings.self_calibrate and settings.schedule != "single":
+            self.scan = with_clutter(self.scan)
         require_usable(survey, self.scan.recording)
         self.settings = settings if self.scan.has_even_data else replace(settings, objective="fwi")
         schedule = Single if settings.schedule == "single" else Peeling if self.scan.is_ringed else Climbing
@@ -40,7 +43,7 @@ class Inversion:
         self._first = self.schedule.standing({}).pending[0]
         self.stages = self._first.stages
         self.sizes = [stage_size(stage, self.settings, team) for stage in self.stages]
-        self._doubts = [*self.prepared.findings.doubts, *survey_doubts(survey, settings)]
+        self._doubts = [*self.prepared.findings.doubts, *survey_doubts(survey, self.scan, settings)]
         self.warnings = [*self._doubts, *objective_warnings(self.scan, settings)]
         self._histories: dict[str, list[StageHistory]] = {}
         self._earlier_seconds, self._waves = 0.0, Waves(team)
@@ -82,7 +85,7 @@ class Inversion:
         chosen, doubts = standing.chosen, [*self._doubts, *standing.doubts]
         stages = [record for attempt in chosen for record in self._histories[attempt.name]]
         problem, point = self._runner(chosen[-1], self._waves).current()
-        clock, ground = self.team.clock, self.prepared.findings.permittivity
+        clock = self.team.clock
         if not self.finished:
             doubts.append(
                 f"the run stopped early, after {sum(one.iterations for one in self.history)} iterations"
@@ -100,7 +103,7 @@ class Inversion:
                 self.warnings,
                 finished=self.finished,
                 rivals=rivals,
-                ground_error=ground.error / ground.value if ground else 0.0,
+                ground_error=self.prepared.ground_error,
                 doubts=doubts,
                 allowance=standing.allowance,
             )

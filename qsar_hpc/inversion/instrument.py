@@ -56,14 +56,12 @@ class Instrument:
 
     def fault(self, coefficients: np.ndarray) -> float:
         """The rms share of an echo that the part which all slow times share changes."""
-        exponent = coefficients[:SHARED] @ self.modes(np.linspace(*self.band, 101))[:-1]
-        return float(np.sqrt(np.average(np.abs(exponent) ** 2, weights=np.hanning(len(exponent)))))
+        _, exponent, weight = self._shared(coefficients)
+        return float(np.sqrt(np.average(np.abs(exponent) ** 2, weights=weight)))
 
     def describe(self, coefficients: np.ndarray, units: Units) -> list[str]:
         """A sentence for each thing that is worth a mention."""
-        frequency = np.linspace(*self.band, 101)
-        weight = np.sin(np.linspace(0, np.pi, len(frequency))) ** 2
-        exponent = coefficients[:SHARED] @ self.modes(frequency)[:-1]
+        frequency, exponent, weight = self._shared(coefficients)
         omega, own = 2 * np.pi * frequency, coefficients[SHARED:]
         gain = np.average(exponent.real, weights=weight)
         delay = np.sum(weight * omega * exponent.imag) / np.sum(weight * omega**2)
@@ -80,3 +78,8 @@ class Instrument:
             ),
         }
         return [sentence for sentence, size in sentences.items() if size > NOTICEABLE]
+
+    def _shared(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies across the band, Σₘ cₘ φₘ at each, and how much each counts."""
+        frequency = np.linspace(*self.band, 101)
+        return frequency, coefficients[:SHARED] @ self.modes(frequency)[:-1], np.hanning(len(frequency))

@@ -10,6 +10,7 @@ from qsar_hpc.imaging.sar import reflectivity
 from qsar_hpc.inversion.assessment.evidence import gather_evidence
 from qsar_hpc.inversion.assessment.inventory import take_inventory
 from qsar_hpc.inversion.attempt import DENSEST_LIMIT
+from qsar_hpc.inversion.clutter import describe_clutter
 from qsar_hpc.inversion.diagnostics import constraint, measure_fit, spread_over
 from qsar_hpc.inversion.problem import StageProblem
 from qsar_hpc.optimise.gauss_newton import Point
@@ -56,8 +57,13 @@ def outcome(
         doubts.append(
             f"the map exceeds a permittivity of {record.densest:g}, which the grid does not resolve"
         )
+    if inventory.cut:
+        doubts.append(
+            "a body reaches out of the region, and the map shows only a part of it; enlarge the region"
+        )
     judgement, instrument = judge(evidence, doubts, allowance), problem.unknowns.instrument
     advice = under_a_surface(judgement.advice) if survey.background.interfaces else judgement.advice
+    faults = [] if record.instrument is None else instrument.describe(record.instrument, scan.units)
     return {
         **maps,
         "stages": stages,
@@ -71,7 +77,5 @@ def outcome(
         "evidence": asdict(evidence),
         "warnings": tuple(dict.fromkeys([*warnings, *judgement.reasons])),
         "advice": advice if finished else ("let the run finish, with --resume",),
-        "corrections": ()
-        if record.instrument is None
-        else tuple(instrument.describe(record.instrument, scan.units)),
+        "corrections": (*faults, *describe_clutter(scan)),
     }

@@ -118,9 +118,7 @@ class TotalVariation:
         for _ in range(SWEEPS):
             step = solve(stiffness * pull - slope).astype(float)
             change, force = step[:count].reshape(start.shape), pull[:count].reshape(start.shape)
-            _split(
-                start, change, self._sites, thresholds, jumps, bounds, holding, BOUND_STIFFNESS, values, force
-            )
+            _split(start, change, self._sites, thresholds, jumps, bounds, holding, values, force)
         step[:count] = np.clip(step[:count], *(bounds - start).reshape(2, -1))
         return step
 
@@ -213,7 +211,6 @@ def _split(
     jumps: np.ndarray,
     bounds: np.ndarray,
     holding: float,
-    bound_stiffness: float,
     values: np.ndarray,
     pull: np.ndarray,
 ) -> None:
@@ -228,10 +225,10 @@ def _split(
         for q in range(size):
             old[q], new[q] = start[m, q], start[m, q] + change[m, q]
             value = RELAXATION * new[q] + (1 - RELAXATION) * values[0, m, q] + values[1, m, q]
-            kept = np.sign(value) * max(abs(value) - holding / bound_stiffness, 0.0)
+            kept = np.sign(value) * max(abs(value) - holding / BOUND_STIFFNESS, 0.0)
             kept = min(max(kept, bounds[0, m, q]), bounds[1, m, q])
             values[0, m, q], values[1, m, q] = kept, value - kept
-            force[q] = bound_stiffness * (2 * kept - value - old[q])
+            force[q] = BOUND_STIFFNESS * (2 * kept - value - old[q])
         for site in range(len(sites)):
             here, below, left = sites[site, 0], sites[site, 1], sites[site, 2]
             split, multiplier = jumps[0, m, site], jumps[1, m, site]

@@ -130,7 +130,6 @@ def calibrate(
 
 
 def _no_values(findings: Findings, reason: str) -> None:
-    findings.values_known = False
     findings.doubts.append(f"{reason}: positions can be had, but no values")
 
 

@@ -57,7 +57,6 @@ def undo_time_gain(scan: RawScan, decibels: tuple[float, ...] | None, findings: 
         )
     else:
         if _never_fades(scan):
-            findings.values_known = False
             findings.doubts.append(
                 "the echoes do not fade with time, so a time gain was applied that cannot be undone: "
                 "positions can be had, but no values (give --time-gain, or export the line without gain)"

@@ -22,8 +22,6 @@ class Findings:
     permittivity: of the ground, if it was estimated or has an error.
     time_zero: s on the raw survey's time axis, when the middle of the pulse left the sender.
     gain: the factor on the prepared echoes, so 1; its error is relative. None if they came calibrated.
-    ground_known: False if `permittivity` is only a guess.
-    values_known: False if the echoes' sizes cannot be trusted, so that a map shows shapes but no values.
     notes: a sentence for each thing that was done.
     doubts: a sentence for each reason to lower a verdict.
     """
@@ -31,7 +29,5 @@ class Findings:
     permittivity: Estimate | None = None
     time_zero: Estimate | None = None
     gain: Estimate | None = None
-    ground_known: bool = True
-    values_known: bool = True
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

@@ -209,7 +209,6 @@ def _estimate_ground(survey: Survey, scan: RawScan, findings: Findings) -> tuple
         return found.value, hyperbolas
     value = guess or USUAL_PERMITTIVITY
     findings.permittivity = Estimate(value, GUESS_ERROR * value, "the header's guess" if guess else "a guess")
-    findings.ground_known = findings.values_known = False
     findings.doubts.append(
         f"the echoes cannot tell the ground's permittivity, so {value:.3g} is "
         f"{findings.permittivity.method}, "

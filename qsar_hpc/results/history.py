@@ -51,10 +51,14 @@ class StageHistory:
     def iterations(self) -> int:
         return len(self.coefficients) - 1
 
+    def mosaic(self, unit: float = 1.0) -> Mosaic:
+        """Its pixels, with lengths in a `unit` of so many metres."""
+        assert self.pixels is not None
+        return Mosaic(self.lattice_side / unit, self.pixels)
+
     def changes(self, iteration: int, radius: float) -> tuple[Basis, list[np.ndarray]]:
         """The basis, in a region of `radius`, and an iterate's changes of permittivity and conductivity."""
-        side = self.lattice_side
-        basis: Basis = Lattice(radius, side) if self.pixels is None else Mosaic(side, self.pixels)
+        basis: Basis = Lattice(radius, self.lattice_side) if self.pixels is None else self.mosaic()
         permittivity, *loss = self.coefficients[iteration].reshape(-1, basis.size)
         return basis, [permittivity, *(self.loss_unit * loss_of(one, self.loss_knee) for one in loss)]
 

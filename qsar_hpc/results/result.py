@@ -62,7 +62,7 @@ class Result:
     evidence: the figures on which the verdict rests, as `results.verdict.Evidence` names them.
     warnings: reasons to doubt the map.
     advice: what to measure next.
-    corrections: a sentence for each thing that was corrected of the instrument.
+    corrections: a sentence for each thing that was corrected for: faults of the instrument, and clutter.
     background_error: (L,), one standard deviation of each permittivity of `survey.background`; None for 0.
     source: the input's name. date: when the result was made, in ISO 8601. Either is empty if unknown.
     timings: rank 0's wall seconds by phase.

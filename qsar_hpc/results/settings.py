@@ -33,7 +33,7 @@ class Settings:
     whiten: divide the spectrum of the pulse and antenna out of the FWI objective.
     disks: has no effect. It is accepted because an earlier release searched for disks.
     tries: at most, from the background, while the data have not been fitted.
-    self_calibrate: estimate the instrument's gain, delay and ripple, and errors in range, if the data ask.
+    self_calibrate: fit the instrument's gain, delay and ripple, errors in range and clutter, if need be.
     """
 
     objective: str = "rom"

@@ -1,6 +1,6 @@
 """A survey in the solver's units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,12 +21,14 @@ class Scan:
     """A survey in solver units.
 
     index: of refraction, of the background in the region. radius: of a disk that holds the region.
+    clutter: rows of x, y and radius: disks outside the region, that hold what else scatters.
     """
 
     setting: Setting
     recording: Recording
     index: float
     radius: float
+    clutter: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     @classmethod
     def of(cls, survey: Survey) -> "Scan":
@@ -38,6 +40,25 @@ class Scan:
         return cls(
             setting, Recording.of(survey, setting.earliest, 2 * survey.index * depth), survey.index, radius
         )
+
+    def holding(self, clutter: np.ndarray) -> "Scan":
+        """With the ring widened round that `clutter`."""
+        assert isinstance(self.setting, Bath)
+        wider = replace(self, clutter=clutter)
+        setting = replace(self.setting, radius=wider.reach)
+        recording = replace(self.recording, earliest=setting.earliest, length=4 * self.index * wider.reach)
+        return replace(wider, setting=setting, recording=recording)
+
+    @property
+    def reach(self) -> float:
+        """The radius of a disk that holds the clutter too."""
+        return float(np.max(np.hypot(*self.clutter[:, :2].T) + self.clutter[:, 2], initial=self.radius))
+
+    @property
+    def nearest(self) -> float:
+        """The least range of an antenna from the region's centre."""
+        ranges = [] if self.receivers is None else np.linalg.norm(self.receivers, axis=-1).ravel()
+        return float(np.min([*self.sources.nearest, *ranges]))
 
     @property
     def units(self) -> Units:

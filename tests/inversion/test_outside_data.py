@@ -40,6 +40,7 @@ LIMITS = {
     **{f"shapes/{name}": 0.03 for name in ("block_wide", "glass_wide")},
     **{f"exact/{name}": 0.03 for name in ("bench_top", "lens", "pipe", "rods", "three")},
     **{f"exact/{name}": 0.04 for name in ("three_noisy", "three_narrow")},
+    **{f"shapes/{name}": 0.10 for name in ("wedge_gain", "bracket_wobble", "tube_clutter")},
 }
 USUAL = ("shapes/bracket", "exact/bench_top", "exact/three_noisy", "exact/three_narrow")
 

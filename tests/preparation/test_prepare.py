@@ -71,7 +71,8 @@ def test_clipped_samples_are_not_fitted_and_do_not_set_the_gain(line):
     prepared = prepare(changed(raw, raw.echo.signal.clip(-limit, limit)))
     assert any("41 of 41 traces are clipped" in note for note in prepared.findings.notes)
     assert mismatch(prepared.survey, truth) < 0.08
-    assert not prepare(changed(raw, raw.echo.signal.clip(-limit / 9, limit / 9))).findings.values_known
+    doubts = prepare(changed(raw, raw.echo.signal.clip(-limit / 9, limit / 9))).findings.doubts
+    assert any("no values" in doubt for doubt in doubts)
 
 
 def test_a_time_gain_is_undone_as_advised_or_as_the_noise_shows(line):
@@ -87,8 +88,7 @@ def test_a_time_gain_is_undone_as_advised_or_as_the_noise_shows(line):
 def test_levelled_traces_give_no_values(line):
     ringing = np.sin(2e9 * np.pi * TIME + np.linspace(0, 9, 41)[:, None, None] * (TIME / TIME[-1]) ** 2)
     findings = prepare(changed(line[0], ringing * np.abs(np.tanh(TIME * 1e9)) ** 4)).findings
-    assert not findings.values_known
-    assert any("do not fade" in doubt for doubt in findings.doubts)
+    assert any("do not fade" in doubt and "no values" in doubt for doubt in findings.doubts)
 
 
 def test_dense_traces_are_stacked_without_blunting_the_hyperbola():
@@ -127,7 +127,6 @@ def test_hyperbolas_give_the_ground_within_its_stated_error(permittivity):
 def test_empty_ground_cannot_tell_its_permittivity():
     raw = replace(buried_line(points=())[0], advice=Advice(permittivity_guess=9))
     prepared = prepare(raw)
-    assert not prepared.findings.ground_known
     assert prepared.survey.background.permittivity == (1, 9)
     assert "cannot tell" in prepared.findings.doubts[0]
 

@@ -30,6 +30,7 @@ HOPELESS = 0.15  # of the echo's energy, beyond twice the noise: a map that leav
 REDRAWINGS = 2  # of the refitted bodies' outlines, for a further refit
 MISPLACED = 0.25  # pixels
 STRAINED = 0.03  # the share of the knots that have gone most of the way that they can
+STRAYING = 0.1  # of a body, that may lie on the other side of the region's edge
 SIGNIFICANT = 3.0  # standard deviations, by which a body must differ from what is round it
 SOLVER_ERROR = 0.003  # of a body's contrast
 SOLVER_ERROR_IF_THIN = 0.006  # the same, over its thickness in wavelengths
@@ -43,6 +44,7 @@ class Inventory:
     misfit: that the bodies alone leave of the data; NaN if they were not refitted.
     outlines: the error of their map that is to be expected from the outlines' uncertainty.
     drawn: their map, as a stage with one iterate. kept: its problem and point, if it fits about as well.
+    cut: whether a body reaches out of the region. What lies wholly outside is not listed.
     """
 
     bodies: tuple[FoundBody, ...]
@@ -52,6 +54,7 @@ class Inventory:
     outlines: float = math.nan
     drawn: StageHistory | None = None
     kept: tuple[StageProblem, Point] | None = None
+    cut: bool = False
 
     def labels_on(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """On axes in solver units."""
@@ -210,11 +213,17 @@ def _listed(
     metal = any(part.segment.kind is Kind.METAL for part in figure.parts)
     by_metal = SOLVER_ERROR_BY_METAL * (metal and problem.stage.scan.is_ringed)
     rows, bodies = np.zeros(len(figure.parts) + 1, int), list[FoundBody]()
+    scan, cut = problem.stage.scan, False
     for number, part in enumerate(figure.parts, 1):
         own, kind, parent = labels[part.window] == number, part.segment.kind, part.segment.parent
         if kind is Kind.HOLE or not own.any():
             continue
         row, column = (index + side.start for index, side in zip(np.nonzero(own), part.window, strict=True))
+        if len(scan.clutter):
+            outside = np.mean(np.hypot(cells.x[column], cells.y[row]) > scan.radius)
+            if outside > 1 - STRAYING:
+                continue
+            cut |= bool(outside > STRAYING)
         around = figure.background[:, row, 0].mean(axis=1)
         value, spread = parameters[part.values], error[part.values]
         if kind is Kind.METAL:
@@ -246,7 +255,7 @@ def _listed(
             )
         )
         rows[number] = len(bodies)
-    return Inventory(tuple(bodies), cells, rows[labels])
+    return Inventory(tuple(bodies), cells, rows[labels], cut=cut)
 
 
 def _solver_error(own: np.ndarray, side: float, contrast: float) -> float:

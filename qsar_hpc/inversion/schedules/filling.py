@@ -9,7 +9,6 @@ from itertools import takewhile
 import numpy as np
 from scipy import ndimage
 
-from qsar_hpc.medium.pixels import Mosaic
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.wave.scan import Scan
 
@@ -31,8 +30,7 @@ class Fill:
     def of(self, history: list[StageHistory], scan: Scan) -> StageHistory:
         """A try's last stage before the band first changed, when it had heard no back face, filled in."""
         early = list(takewhile(lambda record: record.band == history[0].band, history))[-1]
-        assert early.pixels is not None
-        mosaic = Mosaic(early.lattice_side / scan.units.wavelength, early.pixels)
+        mosaic = early.mosaic(scan.units.wavelength)
         rise, *loss = early.coefficients[-1].reshape(-1, mosaic.size)
         wavelength = 1 / scan.index / mosaic.side  # in pixels
         reach, away = max(1, int(self.gap * wavelength)), self.depth * wavelength * _view(scan)[::-1]

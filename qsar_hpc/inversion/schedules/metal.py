@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from qsar_hpc.medium.pixels import Mosaic, convex_hull
+from qsar_hpc.medium.pixels import convex_hull
 from qsar_hpc.results.history import StageHistory, coefficient_of, loss_of
 from qsar_hpc.wave.scan import Scan
 
@@ -23,8 +23,7 @@ def metal_alone(search: StageHistory, background: float, sure: bool) -> StageHis
 
     sure: loss alone fits better than permittivity did, so its strongest faces are metal, however soft.
     """
-    assert search.pixels is not None
-    mosaic, loss = Mosaic(1.0, search.pixels), search.coefficients[-1].reshape(2, -1)[1]
+    mosaic, loss = search.mosaic(), search.coefficients[-1].reshape(2, -1)[1]
     tangent = mosaic.table(loss_of(loss, search.loss_knee)) / background
     if sure and 1 < tangent.max() < SEED:
         tangent *= SEED / tangent.max()
@@ -37,13 +36,18 @@ def metal_alone(search: StageHistory, background: float, sure: bool) -> StageHis
     return replace(search, coefficients=[np.concatenate([0 * loss, seeded])])
 
 
+def is_clutter(metal: StageHistory, scan: Scan) -> bool:
+    """Whether all of a map of `metal_alone` lies outside the region, where its outline is no matter."""
+    points = metal.mosaic(scan.units.wavelength).points[metal.coefficients[-1].reshape(2, -1)[1] > 0]
+    return bool(np.hypot(*points.T).min() > scan.radius)
+
+
 def pared(record: StageHistory, scan: Scan) -> StageHistory:
     """A stage's last map, with its metal's outermost pixels softened and the halo round it cleared.
 
     Metal grows readily, but hides its own inside, and so hardly shrinks. A halo makes up for that by a delay.
     """
-    assert record.pixels is not None
-    mosaic = Mosaic(record.lattice_side / scan.units.wavelength, record.pixels)
+    mosaic = record.mosaic(scan.units.wavelength)
     rise, loss = map(mosaic.table, record.coefficients[-1].reshape(2, -1))
     unit = record.loss_unit / scan.units.conductivity / (2 * np.pi * record.scale * scan.index**2)
     metal = unit * loss_of(loss, record.loss_knee) > SKIN

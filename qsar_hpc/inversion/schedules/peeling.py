@@ -9,7 +9,7 @@ import numpy as np
 from qsar_hpc.inversion.instrument import GAIN
 from qsar_hpc.inversion.measured import noise_share
 from qsar_hpc.inversion.schedules.filling import is_one_sided
-from qsar_hpc.inversion.schedules.metal import metal_alone, pared
+from qsar_hpc.inversion.schedules.metal import is_clutter, metal_alone, pared
 from qsar_hpc.inversion.schedules.pixel_stages import PEEL, PixelStages, Recipe
 from qsar_hpc.inversion.stage import GIVEN_UP, Attempt, Stage, Standing
 from qsar_hpc.radar.survey import Survey
@@ -94,7 +94,8 @@ class Peeling:
             return [(first,)], ()
         chains: list[Chain] = [(first,)]
         # Loss would take a dielectric's echo if it could, so at first only the metal may have any.
-        for name, only_metal in (("peeling", True), ("peeling with loss", False)):
+        ways = ("peeling", True), ("peeling with loss", False)
+        for name, only_metal in ways[self._settings.conductivity :]:
             recipe = Recipe(PEEL[1:], lossy=True, strength=0.5, only_metal=only_metal)
             tries = self._round_metal(f"{SEARCH}, then {name}", recipe, start, histories)
             if pending := self._unfinished(tries, histories):
@@ -111,12 +112,13 @@ class Peeling:
         around = self._once(
             name, lambda name: Attempt(name, stages.afresh(recipe), start, adapt=stages.near_bodies)
         )
-        if self._unfinished([around], histories):
+        if self._unfinished([around], histories) or is_clutter(start, stages.scan):
             return (around,)
         record, whole = histories[name][-1], replace(recipe, windows=CLIMB)
+        mosaic = record.mosaic(stages.scan.units.wavelength)
         return around, self._once(
             f"{name}, then paring",
-            lambda name: Attempt(name, stages.onward(whole, stages.of(record)), pared(record, stages.scan)),
+            lambda name: Attempt(name, stages.onward(whole, mosaic), pared(record, stages.scan)),
         )
 
     def _mend(self, chain: Chain, histories: Histories, limit: float) -> tuple[Chain, Chain]:
@@ -150,7 +152,7 @@ class Peeling:
                 lambda name: Attempt(name, make(), record, adapt=adapt, hope=hope),
             )
 
-        mosaic = stages.of(record)
+        mosaic = record.mosaic(stages.scan.units.wavelength)
         same = Recipe(FINISH if excess < NEARLY else CLIMB, unknowns.maps > 1, unknowns.free)
         # Each adds one kind of unknown, and is soon given up if the data do not ask for it.
         more, again, finer = list[Attempt](), list[Attempt](), list[Attempt]()

@@ -13,6 +13,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 
 from qsar_hpc.inversion.instrument import GAIN, Instrument
 from qsar_hpc.inversion.schedules.filling import Fill, is_one_sided
@@ -46,9 +47,9 @@ SLOW_PEEL = (
 DEEP_PEEL = ((6.5, 0.42), (6.5, 0.62), (9.5, 0.42), (9.5, 0.62), (math.inf, 1), *PEEL[3:])
 QUICK_PEEL = (1.5, 1), (3.5, 1)
 NARROW_SPAN, WIDE_SPAN = 2.5, 7.0  # a band's top over its bottom, for it to be peeled slowly, or quickly
-ENOUGH = 1e-3  # of a misfit, where a higher band is still to come
 PEELED_SPAN = 3.2  # the top of the band that is peeled, over its bottom
-SETTLED, PROGRESS = 6e-4, 0.3  # the same in the top band; and the least gain of an iteration while climbing
+ENOUGH, SETTLED = 1e-3, 6e-4  # of a misfit: where a higher band is still to come, and in the top band
+PROGRESS = 0.3  # the least gain of an iteration while climbing
 SMALLEST_REGION = 1.5  # the two-way time across it, in periods of the first band's top
 CLIMB = 1.5  # from one band's top to the next, at the most
 # Times, in the inverse of the bandwidth.
@@ -163,7 +164,10 @@ class PixelStages:
         low, width = self.band[0], top - self.band[0]
         mosaic = self._peeled(recipe, top)
         whole, stages = self._whole(mosaic), []
-        for length, share in recipe.windows if self.has_windows else ():
+        ahead = self._front(mosaic)[1] * width
+        windows = [(float(length), 1.0) for length in range(1, math.ceil(ahead))]  # the clutter alone
+        windows += [(ahead + length, share) for length, share in recipe.windows if self.has_windows]
+        for length, share in windows:
             if length / width < whole or (top == self.tops[-1] and (share < 1 or math.isinf(length))):
                 stages.append(
                     self._stage(recipe, mosaic, low + share * width, min(length / width, whole), width)
@@ -191,11 +195,6 @@ class PixelStages:
     def finer(self, recipe: Recipe) -> tuple[Stage, ...]:
         """From a map, on smaller pixels, for the sharp edges of dense bodies."""
         return self._ending([self._stage(recipe, self._mosaic(self.band[1], FINER), self.band[1])])
-
-    def of(self, record: StageHistory) -> Mosaic:
-        """The pixels that a stage had."""
-        assert record.pixels is not None
-        return Mosaic(record.lattice_side / self.scan.units.wavelength, record.pixels)
 
     def near_bodies(self, stage: Stage, before: StageHistory) -> Stage:
         """A large stage, with only the pixels near what the stage before it found."""
@@ -236,10 +235,27 @@ class PixelStages:
         width, height = (right - left) / units.wavelength, (upper - bottom) / units.wavelength
         side = self._settings.spacing / PIXELS_TO_A_SIDE / self.scan.index * max(TOP / top, 1) ** COARSENING
         side = height / math.ceil(finer * height / min(side, min(width, height) / PIXELS_ACROSS))
-        mosaic = Mosaic.covering(width, height, side)
-        return mosaic.only(
-            mosaic.table(self._region.contains(mosaic.points * units.wavelength + units.origin)) > 0
-        )
+        disks = self.scan.clutter
+        beyond = (np.abs(disks[:, :2]) + disks[:, 2:] - [width / 2, height / 2]).max(axis=0, initial=0)
+        wider, higher = 2 * side * np.ceil(beyond / side)
+        mosaic = Mosaic.covering(width + wider, height + higher, side)
+        in_a_disk = (cdist(mosaic.points, disks[:, :2]) < disks[:, 2]).any(axis=1)
+        return mosaic.only(mosaic.table(self._in_region(mosaic) | in_a_disk) > 0)
+
+    def _in_region(self, mosaic: Mosaic) -> np.ndarray:
+        return self._region.contains(mosaic.points * self.scan.units.wavelength + self.scan.units.origin)
+
+    def _front(self, mosaic: Mosaic) -> tuple[np.ndarray, float]:
+        """The times (S, R) from which windows count, and how far clutter makes them lead the region's echo.
+
+        The lead is the same in every trace, so that the region is still peeled evenly from all sides.
+        """
+        first, inner = front(self.scan, mosaic), mosaic.only(mosaic.table(self._in_region(mosaic)) > 0)
+        if inner.size in (0, mosaic.size):
+            return first, 0.0
+        own = front(self.scan, inner)
+        ahead = float(np.max(own - first))
+        return own - ahead, ahead
 
     def _whole(self, mosaic: Mosaic) -> float:
         """The window that holds all that is worth fitting of an echo."""
@@ -261,7 +277,7 @@ class PixelStages:
             gate, frequency = None, measured_frequencies(scan.recording, band)
             top, duration = frequency[-1], whole + RINGING / frequency[-1]
         else:
-            first = front(scan, mosaic) + EARLY / width
+            first = self._front(mosaic)[0] + EARLY / width
             recorded = float((scan.recording.latest - first).min()) - EDGE / width
             length = max(min(length or whole, recorded), 1 / width if length is None else 0.5 / width)
             gate = self._gate(band, first, length, width)

@@ -1,6 +1,7 @@
 """Where bodies can be: each trace's first arrival clears the space before it. Solver units."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,27 +19,35 @@ WITNESSES = 0.04  # of the traces, and two at least, that must agree that a plac
 LIT = 0.3  # of an array's brightest: where its beam is fainter, it clears nothing
 
 
+def envelopes(scan: Scan, band: tuple[float, float], time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the echoes, (S, R, T), at even times after the earliest; and when an echo rising there peaks."""
+    recording, spread = scan.recording, (band[1] - band[0]) / BAND_OVER_WIDTH
+    weight = np.exp(-0.5 * ((recording.frequency - np.mean(band)) / spread) ** 2)
+    weight *= (recording.frequency >= band[0]) & (recording.frequency <= band[1])
+    traces = recording.compressed(weight * np.gradient(recording.frequency), time, slice(None))
+    envelope = np.abs(np.array([trace for _, trace in traces])) + 1e-300
+    # On a Gaussian's flank, the slope of its logarithm says how far off the peak is, however faint.
+    slope = np.gradient(np.log(envelope), time[1] - time[0], axis=-1)
+    return envelope, time + slope.clip(0) / (2 * np.pi * spread) ** 2
+
+
 def first_arrivals(scan: Scan, band: tuple[float, float]) -> np.ndarray:
     """(S, R). They err early, and are infinite where nothing is heard."""
     recording, width = scan.recording, band[1] - band[0]
-    spread, step = width / BAND_OVER_WIDTH, STEP / width
-    weight = np.exp(-0.5 * ((recording.frequency - np.mean(band)) / spread) ** 2)
-    weight *= (recording.frequency >= band[0]) & (recording.frequency <= band[1])
-    time = np.arange(-QUIET[0] / width, recording.length + 2 / width, step)
-    traces = recording.compressed(weight * np.gradient(recording.frequency), time, slice(None))
-    envelope = np.abs(np.array([trace for _, trace in traces])) + 1e-300
+    time = np.arange(-QUIET[0] / width, recording.length + 2 / width, STEP / width)
+    envelope, peak = envelopes(scan, band, time)
     quiet = time < -QUIET[1] / width
     noise = np.sqrt(np.mean(envelope[..., quiet] ** 2, axis=-1, keepdims=True))
     noise = np.minimum(OVER_NOISE * noise, SURELY_HEARD * envelope.max())
     heard = (envelope > np.maximum(noise, FAINTEST * envelope.max(axis=-1, keepdims=True))) & ~quiet
-    # On a Gaussian's flank, the slope of its logarithm says how far off the peak is, however faint.
-    peak = time + np.gradient(np.log(envelope), step, axis=-1).clip(0) / (2 * np.pi * spread) ** 2
     return recording.earliest + np.where(heard, peak, np.inf).min(axis=-1)
 
 
 def carved(scan: Scan, mosaic: Mosaic, band: tuple[float, float]) -> Mosaic:
     """The pixels whose echo would not have come before the first arrivals. From all round, a convex hull."""
     points, cleared = mosaic.points, np.zeros(mosaic.size)
+    if len(scan.clutter):  # most traces can hear nothing until long after the ring's front
+        scan = replace(scan, recording=replace(scan.recording, earliest=front(scan, mosaic)))
     arrivals = first_arrivals(scan, band) - MARGIN / (band[1] - band[0])
     for slow_time, first in enumerate(np.where(np.isfinite(arrivals), arrivals, -np.inf)):
         early = scan.trips(slow_time, points) < first[:, None]
