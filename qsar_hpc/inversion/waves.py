@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import cycle
-from types import ModuleType
 
 import numpy as np
 
 from qsar_hpc.medium.basis import Basis, SampledBasis
 from qsar_hpc.medium.pixels import Mosaic
 from qsar_hpc.parallel.team import Team
-from qsar_hpc.wave.device import DeviceArray, Projection
 from qsar_hpc.wave.model import Prediction
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.setting import Demand, Model, Setting
 
 KEPT_BYTES = 2e8  # of sensitivities, that stay beside their blocks in case the next stage starts there
@@ -79,9 +78,8 @@ class Waves:
         maps = [one.synthesise(change) for one, change in zip(cycle(sampling.sampled), changes)]
         projections = sampling.projections
         if masked and not (live := model.background[0] + maps[0] > model.lowest).all():
-            mask = self.team.device.xp.asarray(live.astype(np.float32))
             projections = [
-                _masked(project, mask[:, window])
+                project.masked(live[:, window])
                 for project, window in zip(projections, model.windows, strict=True)
             ]
         with self.team.clock.phase("waves"):
@@ -109,20 +107,7 @@ class Waves:
         for window in model.windows:
             if (window.start, window.stop) not in by_window:
                 within = [one.within(window, sampled[0]) for one in sampled]
-                projections = [self.team.device.projector(one) for one, _ in within]
-                by_window[window.start, window.stop] = (
-                    _in_turn(projections, self.team.device.xp),
-                    within[0][1],
-                )
+                projection = self.team.device.projector([one for one, _ in within])
+                by_window[window.start, window.stop] = projection, within[0][1]
         parts = [by_window[window.start, window.stop] for window in model.windows]
         return Sampling(basis, sampled, [part[0] for part in parts], [part[1] for part in parts])
-
-
-def _in_turn(projections: list[Projection], xp: ModuleType) -> Projection:
-    if len(projections) == 1:
-        return projections[0]
-    return lambda fields: xp.concatenate([project(fields) for project in projections], axis=-1)
-
-
-def _masked(project: Projection, mask: DeviceArray) -> Projection:
-    return lambda fields: project(fields * mask)

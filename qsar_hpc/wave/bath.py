@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import pdist
 
-from qsar_hpc.wave.device import Device, Projection
+from qsar_hpc.wave.device import Device
 from qsar_hpc.wave.grid import Grid
 from qsar_hpc.wave.model import EchoModel, Prediction
 from qsar_hpc.wave.probe import Probe
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.receivers import adjoint_bytes
 from qsar_hpc.wave.ring import NODE_SPACING, Sources
 from qsar_hpc.wave.setting import Cost, Demand, Setting

@@ -1,6 +1,6 @@
 """What the wave model asks of a back end. All the rest is written once, on the back end's array module."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -9,9 +9,9 @@ import numpy as np
 
 from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.grid import Mesh, Update
+from qsar_hpc.wave.projection import Projection
 
 DeviceArray: TypeAlias = Any  # an array of `Device.xp`
-Projection = Callable[[DeviceArray], DeviceArray]  # (..., ny, nx) to (..., Q): integrals against a basis
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -75,8 +75,8 @@ class Device(Protocol):
         The thread's next solve may overwrite the latter.
         """
 
-    def projector(self, basis: SampledBasis) -> Projection:
-        """`basis.projector` for float32 maps on a grid's box, on the device."""
+    def projector(self, bases: Sequence[SampledBasis]) -> Projection:
+        """For maps on a grid's box, or a window of it, on which the `bases` are sampled."""
 
     def normal_product(self, blocks: list[Block], size: int) -> Callable[[np.ndarray], np.ndarray]:
         """x ↦ Σ AᵀA x over `blocks`, from float32 (size,) to float64, both on the host.

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qsar_hpc.wave.device import Device, DeviceArray, Projection
+from qsar_hpc.wave.device import Device, DeviceArray
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.probe import Probe
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.receivers import Receivers
 from qsar_hpc.wave.ring import Ring, Sources
 from qsar_hpc.wave.solver import Response, Solver
@@ -116,19 +117,10 @@ class EchoModel:
     def _sensitivity(
         self, batch: slice, response: Response, adjoint: DeviceArray | None, project: Projection
     ) -> list[DeviceArray]:
-        field = response.field
-        assert field is not None
-        if self.receivers:
-            slow_times = range(batch.start, batch.stop)
-            return [
-                self.receivers.sensitivity(s, field[s - batch.start], adjoint, project) for s in slow_times
-            ]
-        # In place, since these are the largest arrays: (a + ib)² = (a² − b²) + 2iab.
-        real, imaginary = field[:, 0], field[:, 1]
-        square = imaginary * imaginary
-        imaginary *= real
-        real *= real
-        real -= square
-        integrals = project(field)
-        integrals[:, 1] *= 2
-        return list(integrals[:, :, None])
+        if self.receivers is None:
+            return list(project.of_squares(response.snapshots, self.solver.spectra)[:, :, None])
+        fields = self.solver.spectra(response.snapshots)
+        return [
+            self.receivers.sensitivity(slow_time, field, adjoint, project)
+            for slow_time, field in enumerate(fields, batch.start)
+        ]

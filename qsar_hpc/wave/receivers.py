@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qsar_hpc.wave.device import Device, DeviceArray, Projection
+from qsar_hpc.wave.device import Device, DeviceArray
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.probe import Probe
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.ring import NODE_SPACING, Ring, Sources, harmonics
 from qsar_hpc.wave.solver import Solver
 

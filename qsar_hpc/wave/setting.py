@@ -12,9 +12,10 @@ import numpy as np
 
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.units import Units
-from qsar_hpc.wave.device import Device, Projection
+from qsar_hpc.wave.device import Device
 from qsar_hpc.wave.layers.sommerfeld import layered_field
 from qsar_hpc.wave.model import Prediction
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.ring import Sources
 
 

@@ -9,39 +9,20 @@ import numpy as np
 from qsar_hpc.wave.device import Device, DeviceArray, Run
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.probe import Probe, Record
+from qsar_hpc.wave.projection import Spectra
 from qsar_hpc.wave.ring import Ring, Sources
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Spectra of a batch of B solves on the device, real parts then imaginary, short of `Solver.phase`.
+    """A batch of B solves, on the device.
 
-    scattered: (B, 2, K, P), the scattered field on the ring.
-    field: (B, 2, K, side, side), the total field on the box, if it was asked for.
+    scattered: (B, 2, K, P), the scattered field's spectra on the ring, short of `Solver.phase`.
+    snapshots: (B, samples, side, side), the total field on the box, if it was asked for.
     """
 
     scattered: DeviceArray
-    field: DeviceArray | None
-
-
-class Spectra:
-    """The transform of a record's samples, on a device."""
-
-    def __init__(self, device: Device, record: Record, frequency: np.ndarray) -> None:
-        self._transform = device.xp.asarray(record.folded_transform(frequency))
-        self._fade = device.xp.asarray(record.fade)
-
-    def __call__(self, samples: DeviceArray) -> DeviceArray:
-        """(B, samples, ...) to (B, 2, K, ...). It folds `samples` in place, which halves the arithmetic."""
-        count, half = len(samples), samples.shape[1] // 2
-        record = samples.reshape(count, 2 * half, -1)
-        end, early, late = record[:, -len(self._fade) :], record[:, :half], record[:, : half - 1 : -1]
-        end *= self._fade[:, None]
-        early += late
-        late *= 2
-        late -= early
-        spectra = self._transform @ record.reshape(count, 2, half, -1)
-        return spectra.reshape(count, 2, -1, *samples.shape[2:])
+    snapshots: DeviceArray | None
 
 
 class Solver:
@@ -54,7 +35,7 @@ class Solver:
         self.run = Run(probe.grid, ring.nodes, probe.stride, probe.samples)
         self._make_signals = partial(probe.signals, ring, sources, depth)
         self.phase = probe.phase(sources, frequency)
-        self._spectra = Spectra(device, probe, frequency)
+        self.spectra = Spectra(device.xp, probe, frequency)
         size = device.batch_size(working_bytes(probe, len(frequency)))
         self.batches = [
             slice(first, min(first + size, len(sources))) for first in range(0, len(sources), size)
@@ -75,13 +56,12 @@ class Solver:
             # Subtracting a solve, not the exact field, cancels the grid's errors in the far stronger wave.
             free = self.device.propagate(self.run, self._free_space, signals, False)[0] if update else traces
             self._free[batch.start] = free
-        scattered = self._spectra(traces - self._free[batch.start])
-        return Response(scattered, None if snapshots is None else self._spectra(snapshots))
+        return Response(self.spectra(traces - self._free[batch.start]), snapshots)
 
     def field(self, batch: slice, update: Update | None) -> DeviceArray:
-        """`Response.field` alone."""
+        """The spectra (B, 2, K, side, side) of `Response.snapshots` alone."""
         signals = self.signals[batch]
-        return self._spectra(self.device.propagate(self.run, update or self._free_space, signals, True)[1])
+        return self.spectra(self.device.propagate(self.run, update or self._free_space, signals, True)[1])
 
 
 def working_bytes(probe: Record, frequencies: int) -> int:

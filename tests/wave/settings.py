@@ -4,6 +4,7 @@ import numpy as np
 
 from qsar_hpc import Antenna, Background, Box
 from qsar_hpc.radar.units import LIGHT_SPEED, Units
+from qsar_hpc.wave.projection import ArrayProjection
 from qsar_hpc.wave.scan import choose_setting
 
 UNITS = Units(LIGHT_SPEED)
@@ -34,7 +35,7 @@ def against(model, shape, xp=np):
 
     def on(window):
         part = xp.asarray(weights[:, window].reshape(-1, 1))
-        return lambda maps: maps.reshape(*maps.shape[:-2], -1) @ part
+        return ArrayProjection([lambda maps: maps.reshape(*maps.shape[:-2], -1) @ part], xp)
 
     return [on(window) for window in model.windows]
 

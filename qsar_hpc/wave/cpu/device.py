@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from types import ModuleType
@@ -16,10 +16,11 @@ from qsar_hpc.machine.threads import blas_threads
 from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.absorber import FILTERS, LAYER, layer_coefficients
 from qsar_hpc.wave.cpu.kernel import REACH, leapfrog
-from qsar_hpc.wave.cpu.projection import banded_projector
+from qsar_hpc.wave.cpu.projection import SPARE, BandedProjection
 from qsar_hpc.wave.cpu.vectors import LANES
-from qsar_hpc.wave.device import Block, Item, Projection, Run, Value
+from qsar_hpc.wave.device import Block, Item, Run, Value
 from qsar_hpc.wave.grid import Update
+from qsar_hpc.wave.projection import Projection
 
 BYTES_TO_A_THREAD = 2**24  # of a product, to repay its start
 CACHE_LINE = 64  # bytes
@@ -68,15 +69,15 @@ class CpuDevice:
         nodes = (run.nodes + halo).astype(np.uintp)
         layout = rows, columns, run.stride, halo + grid.box_corner[0] * columns + grid.box_corner[1]
         traces = np.empty((len(signals), run.samples, len(nodes)), np.float32)
-        frames = self._scratch((len(signals), run.samples * snapshots, *grid.box_shape))
+        frames = self._scratch("snapshots", (len(signals), run.samples * snapshots, *grid.box_shape))
         for signal, trace, frame in zip(np.ascontiguousarray(signals), traces, frames, strict=True):
             size = rows * columns + 2 * halo
             fields = _aligned(size), _aligned(size), _aligned(FILTERS * LAYER * (rows + columns))
             leapfrog(fields, medium, keep, (nodes, signal), layout, trace, frame)
         return traces, frames if snapshots else None
 
-    def projector(self, basis: SampledBasis) -> Projection:
-        return banded_projector(basis)
+    def projector(self, bases: Sequence[SampledBasis]) -> Projection:
+        return BandedProjection(bases, self._scratch)
 
     def normal_product(self, blocks: list[Block], size: int) -> Callable[[np.ndarray], np.ndarray]:
         parts = [(np.ascontiguousarray(block.values), block.columns.astype(np.uintp)) for block in blocks]
@@ -102,12 +103,12 @@ class CpuDevice:
                     total = blas.ssyrk(1.0, rows.T, 1.0, total, overwrite_c=True)
         return total
 
-    def _scratch(self, shape: tuple[int, ...]) -> np.ndarray:
-        """This thread's buffer for snapshots. Fresh pages would cost a tenth of a large solve."""
+    def _scratch(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        """One of this thread's buffers. Fresh pages would cost a tenth of a large solve."""
         size = math.prod(shape)
-        if len(getattr(self._kept, "buffer", ())) <= size:
-            self._kept.buffer = np.empty(size + 1, np.float32)
-        return self._kept.buffer[:size].reshape(shape)
+        if len(getattr(self._kept, name, ())) < size + SPARE:
+            setattr(self._kept, name, _aligned(size + SPARE))
+        return getattr(self._kept, name)[:size].reshape(shape)
 
 
 def _aligned(size: int) -> np.ndarray:

@@ -1,9 +1,8 @@
 """The leapfrog loop. `wave.absorber` and `wave.grid.Update` give its equations."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
 from qsar_hpc.machine.compiled import kernel
 from qsar_hpc.wave.absorber import (
@@ -17,20 +16,26 @@ from qsar_hpc.wave.absorber import (
     FILTERS,
     LAYER,
 )
-from qsar_hpc.wave.cpu.vectors import LANES, between, flush_denormals, load, restore_mode, splat, store
+from qsar_hpc.wave.cpu.vectors import (
+    LANES,
+    Vector,
+    between,
+    flush_denormals,
+    inlined,
+    load,
+    restore_mode,
+    splat,
+    store,
+)
 from qsar_hpc.wave.grid import ROW_BLOCK, STENCIL
 
-Vector: TypeAlias = Any
 Array: TypeAlias = np.ndarray
 C0, C1, C2, C3, C4 = STENCIL
 REACH = 4
 ROWS_AT_ONCE = ROW_BLOCK if LANES == 16 else 2  # as many as the registers can hold
 
-# Without reference counts, which cost more than the arithmetic, and always inlined.
-_inner = njit(_nrt=False, forceinline=True, error_model="numpy")
 
-
-@_inner
+@inlined
 def _along_row(u: Array, at: int, centre: Vector) -> tuple[Vector, ...]:
     """The neighbours behind and ahead, and the sums of those 2, 3 and 4 cells away."""
     left, right = load(u, at - 4), load(u, at + 4)
@@ -46,7 +51,7 @@ def _along_row(u: Array, at: int, centre: Vector) -> tuple[Vector, ...]:
     )
 
 
-@_inner
+@inlined
 def _along_column(u: Array, at: int, width: int) -> tuple[Vector, ...]:
     return (
         load(u, at - width),
@@ -57,14 +62,14 @@ def _along_column(u: Array, at: int, width: int) -> tuple[Vector, ...]:
     )
 
 
-@_inner
+@inlined
 def _second_difference(centre: Vector, around: tuple[Vector, ...]) -> Vector:
     behind, ahead, two, three, four = around
     far = splat(C4) * four + splat(C3) * three + splat(C2) * two
     return far + splat(C1) * (behind + ahead) + splat(C0) * centre
 
 
-@_inner
+@inlined
 def _filter(value: Vector, state: Array, at: int, feed: Vector, decay: Vector) -> Vector:
     fed = feed * value
     memory = load(state, at) + fed
@@ -72,7 +77,7 @@ def _filter(value: Vector, state: Array, at: int, feed: Vector, decay: Vector) -
     return value + memory
 
 
-@_inner
+@inlined
 def _stretched(
     centre: Vector, around: tuple[Vector, ...], state: Array, at: int, layer: Array, cell: int
 ) -> Vector:
@@ -93,7 +98,7 @@ def _stretched(
     return _filter(ahead - behind + excess, state, at + 2 * LANES, feed, decay)
 
 
-@_inner
+@inlined
 def _leap(old: Array, gain: Array, keep: Array | None, at: int, centre: Vector, laplacian: Vector) -> None:
     past = load(old, at)
     if keep is None:
@@ -102,7 +107,7 @@ def _leap(old: Array, gain: Array, keep: Array | None, at: int, centre: Vector, 
         store(old, at, past + load(keep, at) * (centre - past) + load(gain, at) * laplacian)
 
 
-@_inner
+@inlined
 def _absorb(
     u: Array, old: Array, gain: Array, keep: Array | None, rows: int, width: int, layer: Array, state: Array
 ) -> None:
@@ -131,7 +136,7 @@ def _absorb(
             _leap(old, gain, keep, at, centre, across + down)
 
 
-@_inner
+@inlined
 def _advance(
     u: Array, old: Array, gain: Array, keep: Array | None, at: int, column: tuple[Vector, ...]
 ) -> None:
@@ -148,7 +153,7 @@ def _advance(
     _leap(old, gain, keep, at, centre, laplacian)
 
 
-@_inner
+@inlined
 def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, width: int) -> None:
     """Step the interior, several rows at a time so that they share their loads."""
     for row in range(LAYER + REACH, rows + REACH, ROWS_AT_ONCE):
@@ -166,7 +171,7 @@ def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, 
                 _advance(u, old, gain, keep, at + 3 * width, (d, e, f, g, h, i, j, k, last))
 
 
-@_inner
+@inlined
 def _copy(source: Array, start: int, target: Array, at: int, count: int) -> None:
     """Copy `count` ≥ LANES numbers; the last vector overlaps the one before."""
     for offset in range(0, count - LANES, LANES):

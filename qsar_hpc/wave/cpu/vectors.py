@@ -7,10 +7,10 @@ The functions here can be called only from compiled code, and check no bounds.
 import operator
 import platform
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import binding, ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -19,6 +19,10 @@ LANES = 16 if _X86 and binding.get_host_cpu_features().get("avx512f") else 8
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
 _FLUSH_DENORMALS = 0x8040 if _X86 else 0  # only x86 slows down on them
+
+Vector: TypeAlias = Any
+# For a kernel's parts: without reference counts, which cost more than the arithmetic, and always inlined.
+inlined = njit(_nrt=False, forceinline=True, error_model="numpy")
 
 
 class _VectorType(types.Type):
@@ -83,20 +87,6 @@ def between(_: Any, lower: Any, upper: Any, shift: Any) -> Any:
     return _vector(lower, upper, shift), lambda _c, builder, _s, values: _shuffle(
         builder, values[0], values[1], lanes
     )
-
-
-@intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        partial, half = arguments[0], LANES
-        while half := half // 2:
-            upper = _shuffle(builder, partial, partial, [half + lane % half for lane in range(LANES)])
-            partial = builder.fadd(partial, upper)
-        return builder.extract_element(partial, _INT(0))
-
-    return types.float32(_vector), generate
 
 
 def _define(python_operator: Callable[..., Any], instruction: str) -> None:

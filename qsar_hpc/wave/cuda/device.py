@@ -2,7 +2,7 @@
 
 import importlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
 
@@ -12,8 +12,9 @@ from qsar_hpc.errors import QsarError
 from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.cuda.discovery import Gpu
 from qsar_hpc.wave.cuda.kernel import LARGEST_BATCH, Leapfrog
-from qsar_hpc.wave.device import Block, DeviceArray, Item, Projection, Run, Value
+from qsar_hpc.wave.device import Block, DeviceArray, Item, Run, Value
 from qsar_hpc.wave.grid import Update
+from qsar_hpc.wave.projection import ArrayProjection, Projection
 
 USABLE = 0.9  # of the free memory; cuBLAS, graphs and kernels take theirs outside CuPy's pool
 COPIES = 1.5  # of a solve's memory: CuPy copies an operand whose bounds overlap the result's, as in a fold
@@ -101,8 +102,8 @@ class CudaDevice:
     ) -> tuple[DeviceArray, DeviceArray | None]:
         return self._leapfrog(run, update, signals, snapshots)
 
-    def projector(self, basis: SampledBasis) -> Projection:
-        return basis.projector(self.xp)
+    def projector(self, bases: Sequence[SampledBasis]) -> Projection:
+        return ArrayProjection([basis.projector(self.xp) for basis in bases], self.xp)
 
     def normal_product(self, blocks: list[Block], size: int) -> Callable[[np.ndarray], np.ndarray]:
         xp = self.xp

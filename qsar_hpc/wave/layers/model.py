@@ -15,13 +15,14 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.medium.layers import layer_profile
 from qsar_hpc.wave.absorber import LAYER
-from qsar_hpc.wave.device import Device, DeviceArray, Projection
+from qsar_hpc.wave.device import Device, DeviceArray
 from qsar_hpc.wave.grid import COLUMN_BLOCK, COURANT
 from qsar_hpc.wave.layers.rays import Arrivals, least_times
 from qsar_hpc.wave.layers.tile import Tile
 from qsar_hpc.wave.layers.window import SPREAD, Strata, Window
 from qsar_hpc.wave.model import Prediction
 from qsar_hpc.wave.probe import LEAD, TAPER, PointProbe, ramp
+from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.ring import Sources
 from qsar_hpc.wave.setting import Cost, Demand, Setting
 

@@ -8,8 +8,9 @@ from qsar_hpc.wave.device import Device, DeviceArray, Run
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.layers.window import Window, fewest_solves, on_nodes
 from qsar_hpc.wave.probe import PointProbe
+from qsar_hpc.wave.projection import Spectra
 from qsar_hpc.wave.ring import Sources
-from qsar_hpc.wave.solver import Spectra, working_bytes
+from qsar_hpc.wave.solver import working_bytes
 
 
 class Tile:
@@ -33,7 +34,7 @@ class Tile:
         self._driving = xp.asarray(np.stack([weights.real, weights.imag], axis=1).astype(np.float32))
         self._listening = xp.asarray(weights.T.astype(np.complex64))
         self._pulse = xp.asarray(np.ascontiguousarray(probe.signals().T))
-        self._spectra = Spectra(device, probe, frequency)
+        self._spectra = Spectra(device.xp, probe, frequency)
         self.per_current = probe.per_current(frequency)
         self._response = float(window.loss_response(frequency).mean())
         self._fields_shape = len(stations), len(frequency), *window.box_shape
