@@ -124,6 +124,6 @@ def band_limited(
 
 def _trimmed(factors: np.ndarray) -> tuple[np.ndarray, slice]:
     """`factors` (count, n) without the nodes at either end where all are zero, and the nodes kept."""
-    live = factors.any(axis=0)
+    live = np.count_nonzero(factors, axis=0) > 0
     kept = slice(int(live.argmax()), len(live) - int(live[::-1].argmax()))
     return factors[:, kept], kept

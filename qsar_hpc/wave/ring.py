@@ -8,7 +8,7 @@ the same strengths, applied to the scattered field on the ring, give what the an
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from qsar_hpc.machine.compiled import kernel
 from qsar_hpc.wave.grid import Grid
@@ -17,6 +17,7 @@ NODE_SPACING = 1.8  # cells along the ring
 NODES_PER_HARMONIC = 1.2  # a surplus, because the nodes are not quite evenly placed
 LARGEST_GROWTH = 30.0  # of a harmonic whose source lies inside the ring; more would drown float32
 FAINT_ELEMENT = 0.01  # of the strongest weight
+QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +101,16 @@ def _sum_harmonics(
 
 
 class Ring:
-    """The grid's nodes nearest to a circle."""
+    """The grid's nodes nearest to a circle: those of one quadrant, and then their turns by right angles."""
 
     def __init__(self, grid: Grid) -> None:
         cells = grid.ring_radius / grid.spacing
-        angle = np.linspace(0, 2 * np.pi, int(2 * np.pi * cells / NODE_SPACING), endpoint=False)
-        circle = cells * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
-        offsets = np.unique(np.rint(circle).astype(int), axis=0)
+        angle = np.linspace(0, np.pi / 2, round(np.pi / 2 * cells / NODE_SPACING), endpoint=False)
+        quadrant = np.unique(np.round(cells * np.exp(1j * angle)))
+        offsets = np.outer(QUARTER_TURNS, quadrant).ravel()
         self.radius, self.wavenumber = grid.ring_radius, grid.wavenumber
-        self.nodes = grid.node_indices(offsets)
-        self._points = Sources.points(offsets * grid.spacing)
+        self.nodes = grid.node_indices(np.column_stack([offsets.real, offsets.imag]).astype(int))
+        self._points = Sources.points(np.column_stack([quadrant.real, quadrant.imag]) * grid.spacing)
         self._highest = int(len(offsets) / NODES_PER_HARMONIC - 1) // 2
 
     def strengths(self, sources: Sources, frequency: float) -> np.ndarray:
@@ -122,5 +123,18 @@ class Ring:
                 np.arange(-self._highest, self._highest + 1)
             )
             wanted /= 1 + (growth / LARGEST_GROWTH) ** 2
-        factor = linalg.cho_factor(own.T @ own.conj(), check_finite=False)
-        return -1j * omega * linalg.cho_solve(factor, wanted.T, check_finite=False).T @ own.conj().T
+        # By the ring's symmetry, only orders that differ by a multiple of four are coupled.
+        own, wanted = _by_remainder(own), _by_remainder(wanted)
+        gram = 4 * own.swapaxes(1, 2) @ own.conj()
+        gram[:, -1, -1] += gram[:, -1, -1] == 0  # where an order was added
+        parts = own.conj() @ np.linalg.solve(gram, wanted.swapaxes(1, 2))
+        turns = QUARTER_TURNS[np.outer(range(4), np.arange(4) - self._highest) % 4]
+        return -1j * omega * (turns @ parts.reshape(4, -1)).reshape(len(self.nodes), len(sources)).T
+
+
+def _by_remainder(values: np.ndarray) -> np.ndarray:
+    """From (A, orders) to (4, A, a quarter of them): every fourth order, filled up with zeros."""
+    count, orders = values.shape
+    padded = np.zeros((count, -(-orders // 4), 4), complex)
+    padded.reshape(count, 4 * padded.shape[1])[:, :orders] = values
+    return np.ascontiguousarray(padded.transpose(2, 0, 1))

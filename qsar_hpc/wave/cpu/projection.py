@@ -128,13 +128,13 @@ def _interleave(maps: Array, mask: Array, groups: tuple[Array, Array], sheets: A
     (starts, lefts), half, last = groups, (len(maps) + 1) // 2, len(maps) - 1
     for sheet in range(len(sheets)):
         for y in range(np.uintp(len(mask))):
-            for lane in range(np.uintp(PAIR)):
-                index = np.intp(lane) // LANES * half + sheet * LANES + np.intp(lane) % LANES
+            for lane in range(PAIR):
+                index = lane // LANES * half + sheet * LANES + lane % LANES
                 source = np.uintp(min(index, last))
                 for group in range(np.uintp(starts[y]), np.uintp(starts[y + np.uintp(1)])):
                     for node in range(GROUP):
                         x = np.uintp(lefts[group] + node)
-                        sheets[np.uintp(sheet), y, x, lane] = mask[y, x] * maps[source, y, x]
+                        sheets[np.uintp(sheet), y, x, np.uintp(lane)] = mask[y, x] * maps[source, y, x]
 
 
 @inlined
