@@ -12,11 +12,14 @@ import numpy as np
 
 from qsar_hpc.errors import QsarError
 from qsar_hpc.files.tables import Row
+from qsar_hpc.inversion.assessment.inventory import ATTEMPT
 from qsar_hpc.inversion.reconstruct import reconstruct
 from qsar_hpc.radar.echo import Sweep
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Region, Survey
 from qsar_hpc.radar.track import circle
+from qsar_hpc.results.maps import physical_maps
+from qsar_hpc.results.result import Result
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.version import __version__
 from qsar_hpc.wave.cuda import proof
@@ -108,12 +111,26 @@ def _inversion(receivers: bool) -> tuple[dict[str, float], str]:
             )
         )
         seconds.append(time.perf_counter() - start)
-    found, expected = results
-    assert found.permittivity is not None and expected.permittivity is not None
-    differences = {"permittivity": proof.difference(found.permittivity - 1, expected.permittivity - 1)}
-    if found.conductivity is not None and expected.conductivity is not None:
-        differences["conductivity"] = proof.difference(found.conductivity, expected.conductivity)
-    return differences, f"GPU {seconds[0]:.1f} s, CPU {seconds[1]:.1f} s, compiling included"
+    return map_differences(*results), f"GPU {seconds[0]:.1f} s, CPU {seconds[1]:.1f} s, compiling included"
+
+
+def map_differences(found: Result, expected: Result) -> dict[str, float]:
+    """Of the pixels' maps, and of the bodies' values. Rounding can move a refitted edge, which is sharp."""
+    maps = [
+        physical_maps(one.survey, next(stage for stage in one.stages[::-1] if stage.attempt != ATTEMPT), -1)
+        for one in (found, expected)
+    ]
+    for one in maps:
+        one["permittivity"] -= 1
+    differences = {
+        name: proof.difference(maps[0][name], maps[1][name])
+        for name in ("permittivity", "conductivity")
+        if maps[1].get(name) is not None
+    }
+    if expected.bodies:
+        values = (np.array([body.permittivity - 1 for body in one.bodies]) for one in (found, expected))
+        differences["bodies"] = proof.difference(*values)
+    return differences
 
 
 def _rod(receivers: bool) -> Survey:

@@ -12,6 +12,7 @@ from qsar_hpc.results.settings import Settings
 
 INTERPRETER = 300e6  # bytes, with the libraries loaded
 REGULARISER = 6e3  # bytes an unknown, while its matrix is assembled
+FACTORS = 5  # arrays as large as a matrix, while a GPU factorises it
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
         count,
         rows * count * cost.felt,
         side,
-        kept + working + matrix,
+        kept + matrix + (working if team.device.name == "cpu" else max(working, FACTORS * matrix)),
         INTERPRETER + (team.device.name != "cpu") * (matrix + slow_times * cost.signals),
         2 * matrix + REGULARISER * count,
     )

@@ -1,10 +1,12 @@
 """Gauss-Newton with a penalty. It knows nothing of grids, devices or files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+
+from qsar_hpc.machine.dense import Dense, HostDense
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +23,14 @@ class Quadratic:
     """The misfit about a point, misfit + 2 gᵀd + dᵀHd, as rank 0 has it.
 
     product: d ↦ Hd. diagonal: of H. matrix: its upper triangle (float32, Fortran order), if it was formed.
-    cores: that may work on it. rows: in its place, a float32 A with AᵀA = H and fewer rows than columns.
+    dense: where it is factorised. rows: in its place, a float32 A with AᵀA = H, wider than tall.
     """
 
     gradient: np.ndarray
     product: Callable[[np.ndarray], np.ndarray]
     diagonal: np.ndarray
     matrix: np.ndarray | None = None
-    cores: int = 1
+    dense: Dense = field(default_factory=HostDense)
     rows: np.ndarray | None = None
 
     @property

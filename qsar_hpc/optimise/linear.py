@@ -1,40 +1,27 @@
 """Solvers of Hx = b, for a symmetric and positive definite H."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from qsar_hpc.machine.compiled import kernel
-from qsar_hpc.machine.products import add_normal_product
-from qsar_hpc.machine.threads import blas_threads
+from qsar_hpc.machine.dense import Dense, Operator
 
 POWER_STEPS, PRODUCTS = 10, 150
 PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do not take wild steps
-RIDGE = 1e-6  # of the greatest diagonal entry, so that float32 leaves a matrix definite
 NOTHING_NEW = 1e-10  # of a direction's energy, left once the earlier directions are taken out of it
 
-Operator = Callable[[np.ndarray], np.ndarray]
 
-
-def factorise(matrix: np.ndarray, shift: float, cores: int = 1) -> Operator:
-    """b ↦ (H + shift)⁻¹b, for H in the upper triangle of `matrix` (float32, Fortran order).
-
-    The shift grows until rounding no longer makes the matrix indefinite.
-    """
-    diagonal = np.diag_indices(len(matrix))
-    for _ in range(8):
-        shifted = matrix.copy(order="F")
-        shifted[diagonal] += shift
-        with blas_threads(cores, len(matrix)):
-            factor, failed = lapack.spotrf(shifted, overwrite_a=True, clean=False)
-        if not failed:
-            return lambda x: blas.strsv(factor, blas.strsv(factor, x.astype(np.float32), trans=1)).astype(
-                float
-            )
+def factorise(matrix: np.ndarray, shift: float, dense: Dense) -> Operator:
+    """`Dense.inverse`, with a shift that grows until rounding no longer makes the matrix indefinite."""
+    for _ in range(7):
+        with suppress(linalg.LinAlgError):
+            return dense.inverse(matrix, shift)
         shift *= 10
-    raise linalg.LinAlgError("the normal matrix is not positive definite")
+    return dense.inverse(matrix, shift)
 
 
 def banded_root(matrix: sparse.sparray) -> np.ndarray:
@@ -46,42 +33,17 @@ def banded_root(matrix: sparse.sparray) -> np.ndarray:
     return np.ascontiguousarray(linalg.cholesky_banded(bands).T, np.float32)
 
 
-def in_data_space(rows: np.ndarray, root: np.ndarray, cores: int = 1, double: bool = False) -> Operator:
+def in_data_space(rows: np.ndarray, root: np.ndarray, dense: Dense, double: bool = False) -> Operator:
     """b ↦ (AᵀA + LLᵀ)⁻¹b, for the few `rows` A and a `banded_root` L, by Woodbury's identity.
 
-    With V = AL⁻ᵀ and CCᵀ = 1 + VVᵀ, the inverse is L⁻ᵀ(1 − UᵀU)L⁻¹ for U = C⁻¹V.
-    That difference loses as many digits as VVᵀ has before its point, so loosely held unknowns need `double`.
+    With V = AL⁻ᵀ it is L⁻ᵀ(1 + VᵀV)⁻¹L⁻¹. That loses as many digits as VVᵀ has before its point, so loosely
+    held unknowns need `double`.
     """
-    whitened = np.asfortranarray(rows)
+    whitened, dtype = np.asfortranarray(rows), np.float64 if double else np.float32
     _substitute(root, whitened.T)
-    if double:
-        return _in_double(whitened.astype(float), root.T.astype(float), cores)
-    with blas_threads(cores, len(rows)):
-        gram = blas.ssyrk(1.0, whitened)
-        gram[np.diag_indices(len(rows))] += 1 + RIDGE * gram.diagonal().max()
-        factor = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
-        seen = blas.strmm(1.0, lapack.strtri(factor, overwrite_c=True)[0], whitened.T, side=1).T
-    bands, columns = root.T, np.arange(len(root), dtype=np.uintp)
-
-    def solve(right: np.ndarray) -> np.ndarray:
-        vector, taken = blas.stbsv(len(bands) - 1, bands, right, trans=1), np.zeros(len(root))
-        add_normal_product(seen, columns, vector, taken)
-        return blas.stbsv(len(bands) - 1, bands, vector - taken)
-
-    return solve
-
-
-def _in_double(whitened: np.ndarray, bands: np.ndarray, cores: int) -> Operator:
-    with blas_threads(cores, len(whitened)):
-        gram = blas.dsyrk(1.0, whitened) + np.eye(len(whitened), order="F")
-        factor = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
-
-    def solve(right: np.ndarray) -> np.ndarray:
-        vector = blas.dtbsv(len(bands) - 1, bands, right, trans=1)
-        amounts = blas.dtrsv(factor, blas.dtrsv(factor, whitened @ vector, trans=1))
-        return blas.dtbsv(len(bands) - 1, bands, vector - amounts @ whitened)
-
-    return solve
+    unseen, bands = dense.unseen(whitened.astype(dtype, copy=False)), root.T.astype(dtype)
+    banded = partial(blas.dtbsv if double else blas.stbsv, len(bands) - 1, bands)
+    return lambda right: banded(unseen(banded(right, trans=1)))
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")

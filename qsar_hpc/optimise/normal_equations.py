@@ -74,8 +74,8 @@ class NormalEquations:
                 while world.broadcast_into(message)[-1]:
                     answer()
                 return world.broadcast(None)
-            cores = self.team.placement.spare_cores
-            step = penalty.step(point, Quadratic(gradient, product, diagonal, matrix, cores, rows))
+            algebra = device.dense(self.team.placement.spare_cores)
+            step = penalty.step(point, Quadratic(gradient, product, diagonal, matrix, algebra, rows))
             message[-1] = 0
             world.broadcast_into(message)
             return world.broadcast(step)
@@ -93,10 +93,10 @@ class NormalEquations:
         counts, rows = np.array(
             self.team.world.allgather((len(self.blocks), sum(len(one.values) for one in self.blocks[:1])))
         ).T
-        total = np.zeros((rows.max(), len(self.gradient)))
+        total = np.zeros((len(self.gradient), rows.max()))  # by column, since those are picked out
         for block in self.blocks:
-            total[:, block.columns] += self.team.device.to_host(block.values)
-        return (self.team.world.reduce(total) / np.sqrt(counts.sum())).astype(np.float32)
+            total[block.columns] += self.team.device.to_host(block.values).T
+        return (self.team.world.reduce(total).T / np.sqrt(counts.sum())).astype(np.float32, order="C")
 
     def _whole(self, block: "Block") -> "DeviceArray":
         """A block with a column for every unknown."""

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 
 from qsar_hpc.machine.compiled import kernel
+from qsar_hpc.machine.dense import Operator
 from qsar_hpc.medium.pixels import Mosaic
 from qsar_hpc.optimise.gauss_newton import Point, Quadratic, Step, Trial
-from qsar_hpc.optimise.linear import GrowingSubspace, Operator, banded_root, factorise, in_data_space
+from qsar_hpc.optimise.linear import GrowingSubspace, banded_root, factorise, in_data_space
 
 LEAST_RESIDUAL = 0.02  # the root of a misfit, below which the penalty falls no further
 FLAT_WEIGHT, EDGE = 1.5, 0.3  # a jump of this share of the largest costs half of what a faint one does
@@ -131,13 +132,13 @@ class TotalVariation:
                 np.tile(stiffness**0.5 * self._root, (self.maps, 1)),
                 prior**0.5,
             )
-            return in_data_space(model.rows, bands, model.cores, double=len(prior) > 0)
+            return in_data_space(model.rows, bands, model.dense, double=len(prior) > 0)
         parts = [*[stiffness * self._laplacian] * self.maps, sparse.diags_array(prior)]
         added = sparse.csr_array(sparse.block_diag(parts))
         if model.matrix is not None:
             upper = sparse.triu(added, format="coo")
             model.matrix[upper.row, upper.col] += upper.data
-            return factorise(model.matrix, RIDGE * model.diagonal.mean(), model.cores)
+            return factorise(model.matrix, RIDGE * model.diagonal.mean(), model.dense)
         # Without H the system is a convolution. It is what fills in all that the data do not see.
         rows, columns = (cells - cells.min() for cells in self.mosaic.cells)
         shape = tuple(fft.next_fast_len(int(cells.max()) + 4, real=True) for cells in (rows, columns))

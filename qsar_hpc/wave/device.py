@@ -7,11 +7,13 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from qsar_hpc.machine.dense import Dense
 from qsar_hpc.medium.basis import SampledBasis
 from qsar_hpc.wave.grid import Mesh, Update
 from qsar_hpc.wave.projection import Projection
 
 DeviceArray: TypeAlias = Any  # an array of `Device.xp`
+ROWS_AT_ONCE = 4096  # of a Jacobian: enough for a rank-k update to run near the peak
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -83,6 +85,9 @@ class Device(Protocol):
 
         A CPU adds the blocks' terms in double precision, so that how they are shared out is no matter.
         """
+
+    def dense(self, cores: int) -> Dense:
+        """For the step's factorisations, while this many of the host's `cores` are idle."""
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
         """Σ AᵀA over float32 `blocks` (rows, size), on the host in Fortran order: its upper triangle."""

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+from qsar_hpc.machine.dense import HostDense
 from qsar_hpc.optimise.linear import (
     GrowingSubspace,
     accelerated_gradients,
@@ -24,13 +25,20 @@ def upper(matrix):
 
 
 def test_the_factor_solves_the_shifted_system():
-    assert relative(factorise(upper(MATRIX), 3.0)(RIGHT), linalg.solve(MATRIX + 3 * np.eye(30), RIGHT)) < 1e-5
+    assert (
+        relative(
+            factorise(upper(MATRIX), 3.0, HostDense())(RIGHT), linalg.solve(MATRIX + 3 * np.eye(30), RIGHT)
+        )
+        < 1e-5
+    )
 
 
 def test_the_shift_grows_past_rounding_but_not_past_an_indefinite_matrix():
-    assert factorise(upper(np.diag([1, -1e-6])), 1e-8)(np.array([1.0, 0])) == pytest.approx([1, 0], abs=1e-4)
+    assert factorise(upper(np.diag([1, -1e-6])), 1e-8, HostDense())(np.array([1.0, 0])) == pytest.approx(
+        [1, 0], abs=1e-4
+    )
     with pytest.raises(linalg.LinAlgError):
-        factorise(upper(np.diag([1, -10])), 1e-8)
+        factorise(upper(np.diag([1, -10])), 1e-8, HostDense())
 
 
 def test_accelerated_gradients_reach_the_minimiser():
@@ -68,4 +76,6 @@ def test_few_rows_are_solved_in_their_own_space_however_loosely_an_unknown_is_he
     rows, links = ROWS[:12].astype(np.float32), np.append(-np.ones(28), 0)
     penalty = sparse.diags_array([links, np.append(np.full(29, 2.5), held), links], offsets=[-1, 0, 1])
     wanted = linalg.solve(ROWS[:12].T @ ROWS[:12] + penalty.toarray(), RIGHT)
-    assert relative(in_data_space(rows, banded_root(penalty), double=double)(RIGHT), wanted) < 1e-4
+    assert (
+        relative(in_data_space(rows, banded_root(penalty), HostDense(), double=double)(RIGHT), wanted) < 1e-4
+    )

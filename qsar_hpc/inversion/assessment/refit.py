@@ -11,6 +11,7 @@ from qsar_hpc.inversion.measured import noise_share
 from qsar_hpc.inversion.problem import StageProblem
 from qsar_hpc.inversion.stage import Stage
 from qsar_hpc.optimise.gauss_newton import Point
+from qsar_hpc.wave.device import ROWS_AT_ONCE
 
 STEPS = 4
 WORTHWHILE, NEGLIGIBLE = 0.15, 1.5e-4  # what a step must promise: of the misfit, and of the echo
@@ -170,9 +171,10 @@ def _normal_equations(
         part = chain[blocks[0].columns[used]]
         felt = np.flatnonzero(np.bincount(part.indices))
         part, on_device = sparse.csr_array(part.T, dtype=np.float32)[felt], team.device.xp.asarray(used)
-        gram = np.zeros((len(felt), len(felt)))
-        for block in blocks:
-            rows = (part @ team.device.to_host(block.values.T[on_device])).astype(float)
+        gram, step = np.zeros((len(felt), len(felt))), max(1, ROWS_AT_ONCE // (len(blocks[0].values) or 1))
+        for first in range(0, len(blocks), step):
+            some = (team.device.to_host(block.values.T[on_device]) for block in blocks[first : first + step])
+            rows = np.hstack([part @ values for values in some], dtype=float)
             gram += rows @ rows.T
         sums[np.ix_(felt, felt)] += gram
     sums[-1] = chain.T @ equations.gradient

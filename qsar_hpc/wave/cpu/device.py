@@ -10,6 +10,7 @@ from types import ModuleType
 import numpy as np
 from scipy.linalg import blas
 
+from qsar_hpc.machine.dense import Dense, HostDense
 from qsar_hpc.machine.memory import host_memory
 from qsar_hpc.machine.products import add_normal_product
 from qsar_hpc.machine.threads import blas_threads
@@ -18,13 +19,12 @@ from qsar_hpc.wave.absorber import FILTERS, LAYER, layer_coefficients
 from qsar_hpc.wave.cpu.kernel import REACH, leapfrog
 from qsar_hpc.wave.cpu.projection import SPARE, BandedProjection
 from qsar_hpc.wave.cpu.vectors import LANES
-from qsar_hpc.wave.device import Block, Item, Run, Value
+from qsar_hpc.wave.device import ROWS_AT_ONCE, Block, Item, Run, Value
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.projection import Projection
 
 BYTES_TO_A_THREAD = 2**24  # of a product, to repay its start
 CACHE_LINE = 64  # bytes
-ROWS_AT_ONCE = 4096  # enough for a rank-k update to run near the peak
 
 
 class CpuDevice:
@@ -92,6 +92,9 @@ class CpuDevice:
         if threads == 1:
             return partial(of_some, 0)
         return lambda vector: np.sum(self.map(partial(of_some, vector=vector), range(threads)), axis=0)
+
+    def dense(self, cores: int) -> Dense:
+        return HostDense(cores)
 
     def gram(self, blocks: list[np.ndarray], size: int) -> np.ndarray:
         total = np.zeros((size, size), np.float32, order="F")

@@ -9,19 +9,20 @@ from types import ModuleType
 import numpy as np
 
 from qsar_hpc.errors import QsarError
+from qsar_hpc.machine.dense import Dense
 from qsar_hpc.medium.basis import SampledBasis
+from qsar_hpc.wave.cuda.dense import CudaDense
 from qsar_hpc.wave.cuda.discovery import Gpu
 from qsar_hpc.wave.cuda.kernel import LARGEST_BATCH, Leapfrog
-from qsar_hpc.wave.device import Block, DeviceArray, Item, Run, Value
+from qsar_hpc.wave.device import ROWS_AT_ONCE, Block, DeviceArray, Item, Run, Value
 from qsar_hpc.wave.grid import Update
 from qsar_hpc.wave.projection import ArrayProjection, Projection
 
 USABLE = 0.9  # of the free memory; cuBLAS, graphs and kernels take theirs outside CuPy's pool
 COPIES = 1.5  # of a solve's memory: CuPy copies an operand whose bounds overlap the result's, as in a fold
 STRANDED = 2.0  # of the same: a block of the pool stays whole while any small array lives in a part of it
-ROWS_AT_ONCE = 4096  # of a rank-k update
-# How the runtime, the driver and cuBLAS say it. The pool has an exception of its own.
-OUT_OF_MEMORY = ("cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY", "CUBLAS_STATUS_ALLOC_FAILED")
+# How the runtime, the driver, cuBLAS and cuSOLVER say it. The pool has an exception of its own.
+OUT_OF_MEMORY = ("cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY", "_STATUS_ALLOC_FAILED")
 
 
 class CudaDevice:
@@ -124,6 +125,9 @@ class CudaDevice:
             return total.get()
 
         return product
+
+    def dense(self, cores: int) -> Dense:
+        return CudaDense(self.xp)
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
         xp, blocks = self.xp, [block for block in blocks if len(block)]

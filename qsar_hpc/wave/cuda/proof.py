@@ -46,8 +46,11 @@ def _answers(device: Device) -> dict[str, np.ndarray]:
         traces, snapshots = device.propagate(run, update, signals, True)
         answers[f"{kind} traces"] = device.to_host(traces)
         answers[f"{kind} snapshots"] = device.to_host(snapshots).copy()
-    # These load cuBLAS and compile a kernel of CuPy's own, so a missing library shows now.
+    # These load cuBLAS and cuSOLVER and compile a kernel of CuPy's own, so a missing library shows now.
     blocks = device.xp.asarray(random.normal(size=(2, 48, 32)).astype(np.float32))
     answers["matrix products"] = device.to_host(blocks[0].T @ (blocks * blocks))
-    answers["normal equations"] = np.triu(device.gram(list(blocks), blocks.shape[-1]))
+    matrix = device.gram(list(blocks), blocks.shape[-1])
+    answers["normal equations"] = np.triu(matrix)
+    rows, dense = np.asfortranarray(random.normal(size=(8, 32)), np.float32), device.dense(1)
+    answers["steps"] = np.array([100 * dense.inverse(matrix, 1.0)(rows[0]), dense.unseen(rows[1:])(rows[0])])
     return answers

@@ -3,6 +3,7 @@
 It has only what the package needs, and refuses whatever CuPy would refuse, or would silently get wrong.
 """
 
+import contextlib
 import ctypes
 import functools
 import shutil
@@ -16,6 +17,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import linalg
 from scipy.linalg import blas
 
 from qsar_hpc.wave.cuda import discovery
@@ -200,6 +202,32 @@ def _syrk(trans, a, out, alpha, beta, lower):
     return out
 
 
+@contextlib.contextmanager
+def _errstate(*, linalg):
+    before, State.machine.linalg = State.machine.linalg, linalg
+    try:
+        yield
+    finally:
+        State.machine.linalg = before
+
+
+def _cholesky(a):
+    """Like cuSOLVER, it reads the lower triangle, and fails in silence unless told otherwise."""
+    try:
+        return on_device(linalg.cholesky(operand(a), lower=True))
+    except linalg.LinAlgError:
+        if State.machine.linalg == "raise":
+            raise
+        return on_device(np.tril(operand(a)))
+
+
+def _solve_triangular(a, b, lower):
+    a, b = operand(a), operand(b)
+    assert a.dtype == b.dtype
+    copy = on_device(np.asfortranarray(a))
+    return on_device(linalg.solve_triangular(operand(copy), b, lower=lower))
+
+
 def _like_numpy(name):
     def call(first, *rest, **keywords):
         first = [operand(one) for one in first] if name in ON_LISTS else operand(first)
@@ -255,12 +283,19 @@ def install(monkeypatch, **machine):
         empty=lambda shape, dtype=float, order="C": allocate(shape, dtype, order),
         zeros=lambda shape, dtype=float, order="C": allocate(shape, dtype, order, 0),
         split=_split,
+        eye=lambda n, dtype: on_device(np.eye(n, dtype=dtype)),
+        linalg=_module("cupy.linalg", cholesky=_cholesky),
         **{name: _like_numpy(name) for name in ON_ARRAYS + ON_LISTS},
     )
     cupy.__version__ = "stand-in"
     monkeypatch.setattr(State, "machine", Machine(**machine))
-    monkeypatch.setitem(sys.modules, "cupy", cupy)
-    monkeypatch.setitem(sys.modules, "cupy.cublas", _module("cupy.cublas", syrk=_syrk))
+    for module in (
+        cupy,
+        _module("cupy.cublas", syrk=_syrk),
+        _module("cupyx", errstate=_errstate),
+        _module("cupyx.scipy.linalg", solve_triangular=_solve_triangular),
+    ):
+        monkeypatch.setitem(sys.modules, module.__name__, module)
     monkeypatch.setattr(discovery, "has_driver", lambda: True)
     monkeypatch.delenv(discovery.VISIBLE, raising=False)
     return State.machine

@@ -41,6 +41,7 @@ class Machine:
     downloads: list = field(default_factory=list)  # shapes
     counts: Counter = field(default_factory=Counter)  # of calls and copies, and the CPU seconds in calls
     in_call: bool = False
+    linalg: str = "ignore"  # what a failed factorisation does
 
     def copied(self, way, values):
         self.counts.update({f"copies {way}": 1, f"MB {way}": values.nbytes / 1e6})

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from qsar_hpc import InputError, Settings, Sweep, reconstruct
+from qsar_hpc.benchmarks.gpu_check import map_differences
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.wave.cuda.device import USABLE, CudaDevice
 from tests.wave.cuda import stand_in, surveys
-from tests.wave.cuda.surveys import ONE_STEP, difference, mean_inside
+from tests.wave.cuda.surveys import ONE_STEP, mean_inside
 
 AGREEMENT = 1e-3  # of the contrast
 QUICK = {"iterations": 1, "tries": 1, "spacing": 0.25}
@@ -20,9 +21,7 @@ def on_both(survey, **settings):
 
 
 def assert_same_maps(found, expected):
-    assert difference(found.permittivity - 1, expected.permittivity - 1) < AGREEMENT
-    if expected.conductivity is not None:
-        assert difference(found.conductivity, expected.conductivity) < AGREEMENT
+    assert max(map_differences(found, expected).values()) < AGREEMENT
 
 
 def test_a_monostatic_rom_inversion_matches_the_cpu(cuda):

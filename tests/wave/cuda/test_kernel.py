@@ -86,6 +86,22 @@ def test_gram_is_the_sum_of_the_blocks_products(device, monkeypatch, heights):
     np.testing.assert_allclose(np.triu(found), np.triu(expected), atol=1e-4)
 
 
+def test_a_matrix_is_inverted_from_its_upper_triangle_or_refused(device):
+    rows, right = np.split(np.random.default_rng(0).normal(size=(41, 30)), [40])
+    upper, dense = np.asfortranarray(np.triu(rows.T @ rows), np.float32), device.dense(1)
+    wanted = np.linalg.solve(rows.T @ rows + 2 * np.eye(30), right[0])
+    assert difference(dense.inverse(upper, 2.0)(right[0]), wanted) < 1e-5
+    with pytest.raises(np.linalg.LinAlgError):
+        dense.inverse(upper, -50.0)
+
+
+@pytest.mark.parametrize(("dtype", "allowed"), [(np.float32, 1e-5), (np.float64, 1e-13)])
+def test_the_step_in_the_datas_space_solves_the_whole_system(device, dtype, allowed):
+    rows, right = np.split(np.random.default_rng(0).normal(size=(13, 30)).astype(dtype), [12])
+    wanted = np.linalg.solve(np.eye(30) + rows.T.astype(float) @ rows, right[0])
+    assert difference(device.dense(1).unseen(np.asfortranarray(rows))(right[0]), wanted) < allowed
+
+
 @pytest.mark.parametrize("room", [0, 10**6], ids=["block by block", "stacked"])
 def test_the_normal_product_is_that_of_the_whole_jacobian(device, monkeypatch, room):
     monkeypatch.setattr(device, "free_memory", lambda: room)

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import importlib
 import inspect
 import os
 import re
@@ -18,6 +19,9 @@ from qsar_hpc.parallel.world import World
 from qsar_hpc.wave.cuda import discovery, kernel
 from tests.wave.cuda import stand_in, surveys
 from tests.wave.cuda.stand_in_arrays import CALLS
+
+# Modules that cannot be imported without cuBLAS itself, and so are read.
+NEED_CUBLAS = {"cublas": "cupy/cublas.py", "cupyx.scipy.linalg": "cupyx/scipy/linalg/_solve_triangular.py"}
 
 
 @pytest.fixture
@@ -60,7 +64,7 @@ def test_every_call_that_an_inversion_makes_fits_cupys_own_signature(cupy):
         reconstruct(surveys.monostatic(1), Settings(**short, solver="iterative"))
         reconstruct(surveys.monostatic(2), Settings(backend="cuda", iterations=1, tries=1, spacing=0.3))
         reconstruct(surveys.lossy_with_receivers(2, [0.7e9]), Settings(**short, conductivity=True))
-    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "cumsum"} <= {
+    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "cumsum", "linalg.cholesky"} <= {
         name for name, _, _ in CALLS
     }
     for name, positional, keywords in CALLS:
@@ -80,6 +84,7 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
     for path in (
         "",
         "ndarray",
+        "linalg",
         "RawKernel",
         "cuda",
         "cuda.runtime",
@@ -125,12 +130,13 @@ def member(module, path):
 
 def signature_of(cupy, name):
     """The parameters, without self, of a function, class or method of CuPy."""
-    if name.startswith("cublas."):  # importing this module would need cuBLAS itself
-        tree = ast.parse(Path(cupy.__file__).with_name("cublas.py").read_text(encoding="utf-8"))
-        (function,) = (node for node in tree.body if getattr(node, "name", "") == name.partition(".")[2])
+    module, _, last = name.rpartition(".")
+    if module in NEED_CUBLAS:
+        tree = ast.parse((Path(cupy.__file__).parents[1] / NEED_CUBLAS[module]).read_text(encoding="utf-8"))
+        (function,) = (node for node in tree.body if getattr(node, "name", "") == last)
         text = ast.unparse(function.args)
     else:
-        function = member(cupy, name)
+        function = member(importlib.import_module(module), last) if module == "cupyx" else member(cupy, name)
         try:
             signature = inspect.signature(function)
             return signature.replace(
