@@ -59,7 +59,8 @@ def build_misfits(stage: Stage, frequency: np.ndarray, settings: Settings, world
     boost = settings.boost or gate.boost
     if scan.has_even_data:
         synthesis, scattered = signals(window, fade)
-        direct = window.direct_term(scan.setting.resistance, gate.lasting)[share]
+        mine = replace(scan.setting, sources=scan.sources[share])
+        direct = window.direct_term(mine.resistance, gate.lasting)
         data = [
             EvenData(one, synthesis, one + other[0]) for one, other in zip(direct, scattered, strict=True)
         ]

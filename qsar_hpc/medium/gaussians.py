@@ -123,26 +123,39 @@ class SampledGaussians(SampledBasis):
 
     def dirichlet_matrix(self, weight: np.ndarray) -> sparse.csr_array:
         """∫ weight ∇φ_p·∇φ_q, (Q, Q), for `weight` (n, n) on the grid."""
-        (slope_y, slope_x), (row, column) = self._slopes, self.cells
+        factors, pattern = self._pairs
+        tables = [(down @ weight).reshape(len(self.in_y), -1) @ across for down, across in factors]
+        values = self.cell_area * np.concatenate(tables, axis=None)[pattern.data]
+        return sparse.csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+    @cached_property
+    def _pairs(self) -> tuple[list[tuple[np.ndarray, np.ndarray]], sparse.csr_array]:
+        """The products of neighbours' factors in y and in x, for each number of rows between them.
+
+        Each pair of those gives a table of integrals. The matrix holds each entry's place in all the tables.
+        """
+        (slope_y, slope_x), (row, column), columns = self._slopes, self.cells, len(self.in_x)
         down, across = int(OVERLAP / ROW_PITCH), int(2 * OVERLAP)
-        number = np.full((len(self.in_y) + down, len(self.in_x) + 2 * across), -1)
+        number = np.full((len(self.in_y) + down, columns + 2 * across), -1)
         number[row, column + across] = np.arange(len(row))
-        first, second, values = [], [], []
+        factors, entries, start = [], [], 0
         for up in range(down + 1):
-            flat, sloped = (_with_neighbour(part, up) @ weight for part in (self.in_y, slope_y))
-            for right in range(-across if up else 0, across + 1):
-                if (up + right) % 2 or math.hypot(up * ROW_PITCH, right / 2) > OVERLAP:
-                    continue
-                table = (
-                    flat @ _with_neighbour(slope_x, right).T + sloped @ _with_neighbour(self.in_x, right).T
-                )
+            rights = [
+                right
+                for right in range(-across if up else 0, across + 1)
+                if (up + right) % 2 == 0 and math.hypot(up * ROW_PITCH, right / 2) <= OVERLAP
+            ]
+            in_y = np.stack([_with_neighbour(part, up) for part in (self.in_y, slope_y)], axis=1)
+            in_x = np.vstack([_with_neighbour(np.hstack([slope_x, self.in_x]), right) for right in rights])
+            factors.append((in_y.reshape(-1, len(self.axis)), in_x.T))
+            for count, right in enumerate(rights):
                 other = number[row + up, column + across + right]
-                first.append(np.flatnonzero(other >= 0))
-                second.append(other[first[-1]])
-                values.append(table[row, column][first[-1]] * (1 if up or right else 0.5))
-        indices = np.concatenate(first), np.concatenate(second)
-        half = sparse.csr_array((np.concatenate(values) * self.cell_area, indices), shape=(len(row),) * 2)
-        return half + half.T
+                place = start + row * len(in_x) + count * columns + column
+                entry = np.array([np.arange(len(row)), other, place])[:, other >= 0]
+                entries += [entry, entry[[1, 0, 2]]] if up or right else [entry]
+            start += len(self.in_y) * len(in_x)
+        first, second, places = np.hstack(entries)
+        return factors, sparse.csr_array((places, (first, second)), shape=(len(row),) * 2)
 
     @cached_property
     def _slopes(self) -> tuple[np.ndarray, np.ndarray]:

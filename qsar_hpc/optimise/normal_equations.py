@@ -11,6 +11,7 @@ import numpy as np
 
 from qsar_hpc.optimise.gauss_newton import Penalty, Point, Quadratic, Step
 from qsar_hpc.parallel.team import Team
+from qsar_hpc.parallel.world import World
 
 if TYPE_CHECKING:
     from qsar_hpc.wave.device import Block, DeviceArray
@@ -49,7 +50,7 @@ class NormalEquations:
             gradient, diagonal = world.reduce(sums)
             rows = None if rows is None else world.gather_rows(rows, counts)
             if matrix is not None:
-                world.reduce(matrix)
+                _reduce_triangle(matrix, world)
             mean = self.mean() if self.centred else np.empty((0, size), np.float32)
         if matrix is not None and len(mean):
             matrix -= mean.T @ mean
@@ -106,3 +107,17 @@ class NormalEquations:
         whole = xp.zeros((len(block.values), len(self.gradient)), np.float32)
         whole[:, xp.asarray(block.columns)] = block.values
         return whole
+
+
+def _reduce_triangle(matrix: np.ndarray, world: World) -> None:
+    """Sum upper triangular matrices in Fortran order on rank 0, which gets rubbish below the diagonal.
+
+    The first half of the columns travel in the empty corner of the second, which halves the message.
+    """
+    if world.size > 1:
+        half, first = len(matrix) // 2, (len(matrix) - 1) // 2
+        early, corner = matrix[:half, :half], matrix[first + 1 :, first:-1][::-1, ::-1]
+        corner += early
+        world.reduce(matrix[:, first:])
+        if world.is_root:
+            early[:] = corner

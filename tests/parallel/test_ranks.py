@@ -7,6 +7,7 @@ import pytest
 
 from qsar_hpc import InputError, Settings, reconstruct
 from qsar_hpc.inversion.assessment.inventory import ATTEMPT
+from qsar_hpc.optimise.normal_equations import _reduce_triangle
 from qsar_hpc.parallel.world import World
 from tests.scenes import PAIR, SWEEP, exact_survey, hopeless_survey, lossy_survey, small_survey
 
@@ -86,3 +87,14 @@ def test_a_refusal_on_the_last_rank_reaches_all(comm):
 
     with pytest.raises(InputError, match="only here"):
         World(comm).together(work)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 10, 11])
+def test_the_ranks_triangles_are_summed_in_half_the_bytes(comm, size):
+    world, triangle = World(comm), np.triu(np.random.default_rng(0).normal(size=(size, size)))
+    matrix = np.asfortranarray((world.rank + 1) * triangle, np.float32)
+    with world.trace.recording() as events:
+        _reduce_triangle(matrix, world)
+    assert sum(getattr(event, "bytes", 0) for event in events) <= 4 * size * (size // 2 + 1)
+    if world.is_root:
+        np.testing.assert_allclose(np.triu(matrix), sum(range(world.size + 1)) * triangle, atol=1e-5)
