@@ -23,6 +23,7 @@ from qsar_hpc.wave.cpu.vectors import (
     flush_denormals,
     inlined,
     load,
+    prefetch,
     restore_mode,
     splat,
     store,
@@ -154,10 +155,24 @@ def _advance(
 
 
 @inlined
-def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, width: int) -> None:
-    """Step the interior, several rows at a time so that they share their loads."""
+def _interior(
+    u: Array,
+    old: Array,
+    gain: Array,
+    keep: Array | None,
+    rows: int,
+    width: int,
+    coming: tuple[Array, int, int],
+) -> int:
+    """Step the interior, several rows at a time so that they share their loads.
+
+    coming: an array that is soon to be written, a place in it and a pace. Returns the place reached.
+    """
+    snapshots, place, pace = coming
     for row in range(LAYER + REACH, rows + REACH, ROWS_AT_ONCE):
         for at in range(row * width + LAYER, (row + 1) * width, LANES):
+            prefetch(snapshots, place)
+            place += pace
             a, b, c = load(u, at - 4 * width), load(u, at - 3 * width), load(u, at - 2 * width)
             d, e, f = load(u, at - width), load(u, at), load(u, at + width)
             g, h, i = load(u, at + 2 * width), load(u, at + 3 * width), load(u, at + 4 * width)
@@ -169,6 +184,7 @@ def _interior(u: Array, old: Array, gain: Array, keep: Array | None, rows: int, 
                 _advance(u, old, gain, keep, at + 2 * width, (c, d, e, f, g, h, i, j, k))
                 last = load(u, at + 7 * width)
                 _advance(u, old, gain, keep, at + 3 * width, (d, e, f, g, h, i, j, k, last))
+    return place
 
 
 @inlined
@@ -201,10 +217,14 @@ def leapfrog(
     rows, width, stride, corner = layout
     halo, (box_rows, box_columns) = REACH * width, snapshots.shape[1:]
     mode = flush_denormals()
+    # Each snapshot's memory is fetched during the steps before it, or a large grid would wait for it.
+    frame = box_rows * box_columns * (len(snapshots) > 0)
+    pace = -(-frame * ROWS_AT_ONCE * LANES // (stride * (rows - LAYER) * (width - LAYER)))
     for sample in range(len(traces)):
+        place = sample * frame
         for step in range(sample * stride, (sample + 1) * stride):
             _absorb(u, old, gain, keep, rows, width, layer, state)
-            _interior(u, old, gain, keep, rows, width)
+            place = _interior(u, old, gain, keep, rows, width, (snapshots, place, pace))
             if step < len(signals):
                 for index in range(np.uintp(len(nodes))):
                     old[nodes[index]] += gain[nodes[index]] * signals[np.uintp(step), index]
