@@ -54,7 +54,7 @@ def test_surveys_with_a_known_answer(shared_data, name):
 def test_metal_among_other_bodies_is_found_as_metal_with_no_flag(shared_data):
     result = reconstruct(load_survey(shared_data / "shapes" / "mixed.h5"))
     truth, metal = result.survey.truth, [body for body in result.bodies if body.metal]
-    assert error(result) < 0.10 and len(metal) == 1
+    assert error(result) < 0.10 and len(metal) == 1 and not result.corrections
     rows, columns = np.nonzero(np.isnan(truth.permittivity))
     middle = truth.x[columns].mean(), truth.y[rows].mean()
     assert metal[0].centre == pytest.approx(middle, abs=result.survey.pulse.wavelength / 4)

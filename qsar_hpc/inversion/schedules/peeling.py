@@ -31,7 +31,7 @@ FAR = 0.15  # a cycle has most likely been skipped
 BETTER = 0.7  # of the best misfit so far, for a later try to take its place
 CLEARLY = 0.4  # the same for a try with more unknowns, with which even a wrong map fits better
 MODEL_ERROR = 0.003  # pixels and the grid leave this much, and any further unknown would take up a part of it
-METAL_ERROR = 0.03  # and this much more of metal's echo, whose faces they draw as stairs
+METAL_ERROR = 0.04  # and this much more of metal's echo, whose faces they draw as stairs
 HOPE = 0.8  # of its own, that the first stage of a try from a map must leave at the most
 
 Histories = Mapping[str, list[StageHistory]]
