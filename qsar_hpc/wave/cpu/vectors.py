@@ -77,9 +77,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(
-            function, [address, _INT(0), _INT(2), _INT(1)]
-        )  # data, to be read, into the second cache
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])  # read, second cache, data
 
     return types.none(array, types.intp), generate
 
