@@ -21,7 +21,8 @@ def on_both(survey, **settings):
 
 
 def assert_same_maps(found, expected):
-    assert max(map_differences(found, expected).values()) < AGREEMENT
+    for name, size in map_differences(found, expected).items():
+        assert size < AGREEMENT, name
 
 
 def test_a_monostatic_rom_inversion_matches_the_cpu(cuda):
