@@ -1,0 +1,54 @@
+"""The ground under a line of ground-penetrating radar, and its B-scan. SI, with depth positive downwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qsar_hpc.summary import summarised
+
+
+@summarised
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layers:
+    """L layers at X places along a line. Row 0 is the first layer under the surface.
+
+    x: (X,) m, rising.
+    bottom: (L, X) m, the depth of each layer's base; NaN for the last, which has none.
+    permittivity, conductivity: (L, X), relative and S/m.
+    height: (X,) m, of the antennas over the surface.
+    speed_source: what settled the wave speed, and so every depth, such as "the plate shot".
+    Each error is one standard deviation, and 0 for a value that was given.
+    """
+
+    x: np.ndarray
+    bottom: np.ndarray
+    bottom_error: np.ndarray
+    permittivity: np.ndarray
+    permittivity_error: np.ndarray
+    conductivity: np.ndarray
+    conductivity_error: np.ndarray
+    height: np.ndarray
+    speed_source: str
+
+    @property
+    def thickness(self) -> np.ndarray:
+        """(L, X) m; NaN for the last layer."""
+        return np.diff(self.bottom, axis=0, prepend=0.0)
+
+
+@summarised
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Radargram:
+    """A line's B-scan with its flat echoes in, once the instrument's time gain and drift are undone.
+
+    x: (P,) m, each trace's midpoint, rising.
+    time: (T,) s, from time zero.
+    measured, modelled: (P, T), in one arbitrary unit. The model holds the layers, rebar and pipes.
+    offset: m, from sender to receiver.
+    """
+
+    x: np.ndarray
+    time: np.ndarray
+    measured: np.ndarray
+    modelled: np.ndarray
+    offset: float
