@@ -46,6 +46,7 @@ def _convert(arguments: argparse.Namespace) -> None:
         request.current,
         arguments.positions,
         arguments.sounding,
+        arguments.plate,
     ):
         if path and os.path.realpath(path) == os.path.realpath(out):
             raise InputError(f"--out {out} is one of the files to read; choose another name")

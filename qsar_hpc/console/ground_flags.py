@@ -25,6 +25,13 @@ def add_ground_flags(parser: argparse.ArgumentParser) -> None:
     add("--ground-permittivity", metavar="EPS", help="of the ground, relative")
     add("--ground-error", metavar="EPS", help="one standard deviation of --ground-permittivity")
     add("--sounding", metavar="FILE", help="take the ground's permittivity from this wide-angle sounding")
+    add("--plate", metavar="FILE", help="a shot over a metal plate, from the same --height")
+    add(
+        "--known-depth",
+        nargs="+",
+        metavar=("D", "X"),
+        help="a core: the rebar or interface nearest that depth lies D m down, at X or on average",
+    )
     add("--ground-conductivity", metavar="SIGMA", help="of the ground, S/m")
     add(
         "--time-zero", metavar="T", help="from the first sample until the pulse's middle leaves the sender, s"

@@ -13,11 +13,13 @@ from qsar_hpc.radar.advice import Advice
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.checks import finite_array
 from qsar_hpc.radar.echo import Sweep, Traces, combine_elements
+from qsar_hpc.radar.field_notes import FieldNotes, PlateShot
+from qsar_hpc.radar.phase_history import PhaseHistory
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Box, Region, Survey, Truth
 
 FORMAT = "qsar-survey"
-NEWEST_VERSION = 3
+NEWEST_VERSION = 4
 
 
 def load_survey(path: str | os.PathLike[str]) -> Survey:
@@ -48,14 +50,16 @@ def read_survey(group: h5py.Group) -> Survey:
         total=_echo_flag(group, "total", False),
         calibrated=_echo_flag(group, "calibrated", True),
         advice=_read_advice(group),
+        notes=_read_notes(group),
+        plate=_read_plate(group),
+        phase_history=_read_phase_history(group),
     )
 
 
 def write_survey(survey: Survey, group: h5py.Group) -> None:
     """Store `survey` under `group`, in the oldest version that can hold it."""
     discrete = isinstance(survey.echo, Sweep) and survey.echo.discrete
-    version = 3 if survey.beyond_free_space else 2 if discrete or survey.receivers is not None else 1
-    group.attrs.update(format=FORMAT, version=version)
+    group.attrs.update(format=FORMAT, version=_version(survey, discrete))
     weights = survey.antenna.weights
     group["antenna/positions"] = survey.antenna.positions
     group["antenna/weights"] = weights[0] if (weights == weights[0]).all() else weights
@@ -64,7 +68,8 @@ def write_survey(survey: Survey, group: h5py.Group) -> None:
     group.create_group("region").attrs.update(
         {"box": region.bounds} if isinstance(region, Box) else vars(region)
     )
-    for name, part in (("echo", survey.echo), ("truth", survey.truth)):
+    for name in ("echo", "truth", "plate", "phase_history"):
+        part = getattr(survey, name)
         for field in fields(part) if part else ():
             if isinstance(values := getattr(part, field.name), np.ndarray):
                 group[f"{name}/{field.name}"] = values
@@ -87,6 +92,49 @@ def write_survey(survey: Survey, group: h5py.Group) -> None:
         group.create_group("advice").attrs.update(advice)
     if survey.truth and survey.truth.blur:
         group["truth"].attrs["blur"] = survey.truth.blur
+    if survey.plate:
+        group["plate"].attrs["height"] = survey.plate.height
+    if survey.notes != FieldNotes():
+        _write_notes(survey.notes, group.create_group("notes"))
+
+
+def _version(survey: Survey, discrete: bool) -> int:
+    """Notes call for none: a reader that ignores them gets the same result."""
+    if survey.plate or survey.phase_history or survey.advice.known_depth:
+        return 4
+    return 3 if survey.beyond_free_space else 2 if discrete or survey.receivers is not None else 1
+
+
+def _write_notes(notes: FieldNotes, group: h5py.Group) -> None:
+    # A file's name need not be valid Unicode.
+    group.attrs["source"] = notes.source.encode(errors="replace").decode()
+    if notes.marks:
+        group["marks"] = notes.marks
+    if notes.cross_line is not None:
+        group.attrs["cross_line"] = notes.cross_line
+
+
+def _read_notes(group: h5py.Group) -> FieldNotes:
+    given = group["notes"].attrs if "notes" in group else {}
+    marks = optional_dataset(group, "notes/marks")
+    return FieldNotes(
+        text(given.get("source")) or "", () if marks is None else tuple(marks.flat), given.get("cross_line")
+    )
+
+
+def _read_plate(group: h5py.Group) -> PlateShot | None:
+    if "plate" not in group:
+        return None
+    return PlateShot(dataset(group, "plate/signal"), attribute(group, "plate", "height"))
+
+
+def _read_phase_history(group: h5py.Group) -> PhaseHistory | None:
+    if "phase_history" not in group:
+        return None
+    return PhaseHistory(
+        *(dataset(group, f"phase_history/{name}") for name in ("height", "reference_range")),
+        *(optional_dataset(group, f"phase_history/{name}_correction") for name in ("range", "phase")),
+    )
 
 
 def _read_region(group: h5py.Group) -> Region | Box:

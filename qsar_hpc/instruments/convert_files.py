@@ -59,6 +59,8 @@ def convert_files(
     direct_wave: str | None = None,
     clip_level: float | None = None,
     keep_drift: bool = False,
+    plate: File | None = None,
+    known_depth: float | Sequence[float] | None = None,
 ) -> Survey:
     """Make a survey of other tools' and instruments' files. Nothing is written.
 

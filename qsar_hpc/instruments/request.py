@@ -73,7 +73,7 @@ def _scans_only(given: dict[str, Any]) -> dict[str, Any]:
 
     others = {
         os.path.realpath(path): _flag(name)
-        for name in ("reference", "positions", "current", "background")
+        for name in ("reference", "positions", "current", "background", "plate", "sounding")
         for path in np.ravel(given.get(name, []))
     }
     flags = {path: others.get(os.path.realpath(path)) for path in given["files"]}
@@ -120,6 +120,13 @@ def _count(flag: str, value: Any) -> int:
 
 def _series(flag: str, value: Any) -> tuple[float, ...]:
     return tuple(_finite(flag, item) for item in np.ravel(np.array(value, object)))
+
+
+def _known_depth(flag: str, value: Any) -> tuple[float, ...]:
+    numbers = _series(flag, value)
+    if len(numbers) not in (1, 2) or numbers[0] <= 0:
+        raise InputError(f"{flag} takes a depth above zero, then perhaps its place along the line, in m")
+    return numbers
 
 
 def _items(flag: str, value: Any, names: str) -> list[Any]:
@@ -208,7 +215,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "stretch": partial(_numbers, "X0 X1"),
     "mode": partial(_one_of, MODES),
     "direct_wave": partial(_one_of, PATHS),
-    "sounding": _file,
+    **dict.fromkeys(("sounding", "plate"), _file),
+    "known_depth": _known_depth,
     "time_gain": _series,
     "keep_drift": _switch,
 }

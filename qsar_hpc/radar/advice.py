@@ -25,6 +25,8 @@ class Advice:
     permittivity_error: one standard deviation of the ground's permittivity, where that is given.
     mean_removed: the mean trace was taken from every trace, so it must be taken from a model's echoes too.
     doubts: what the instrument's file showed that should lower a verdict.
+    known_depth: m, as from a core: the rebar or interface nearest this depth lies exactly so far down.
+    known_depth_x: m along the line, where that holds; None if it holds on average.
     """
 
     time_zero: float | None = None
@@ -37,15 +39,17 @@ class Advice:
     doubts: tuple[str, ...] = ()
     direct_wave: str | None = None
     mean_removed: bool = False
+    known_depth: float | None = None
+    known_depth_x: float | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        for name in ("time_zero", "gain"):
+        for name in ("time_zero", "gain", "known_depth_x"):
             if (value := getattr(self, name)) is not None:
                 keep(name, finite_array(f"advice/{name}", np.ravel(value), (1,)).item())
-        for name in ("clip_level", "permittivity_guess", "permittivity_error"):
+        for name in ("clip_level", "permittivity_guess", "permittivity_error", "known_depth"):
             if (value := getattr(self, name)) is not None:
                 keep(name, positive_number(f"advice/{name}", value, "the unit of what it describes"))
         if self.time_gain is not None:

@@ -10,6 +10,8 @@ from qsar_hpc.radar.advice import Advice
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.checks import finite_array, positive_number
 from qsar_hpc.radar.echo import Sweep, Traces
+from qsar_hpc.radar.field_notes import FieldNotes, PlateShot
+from qsar_hpc.radar.phase_history import PhaseHistory
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.summary import summarised
 
@@ -170,6 +172,10 @@ class Survey:
         of the background alone.
     calibrated: False if the echo's gain, sign, time zero and wavelet are unknown.
     advice: what a header or the user says about preparing such echoes.
+    notes: the instrument file's name, the operator's marks, and the line's place among others.
+    plate: a GPR's shot over a metal plate.
+    phase_history: of an airborne radar. Its positions are then those of the ground under the antenna, and
+        may lie in the region.
     """
 
     antenna: Antenna
@@ -182,6 +188,9 @@ class Survey:
     total: bool = False
     calibrated: bool = True
     advice: Advice = field(default_factory=Advice)
+    notes: FieldNotes = field(default_factory=FieldNotes)
+    plate: PlateShot | None = None
+    phase_history: PhaseHistory | None = None
 
     def __post_init__(self) -> None:
         if self.calibrated and isinstance(self.echo, Traces) and self.echo.current is None:
@@ -189,7 +198,16 @@ class Survey:
                 "the data set echo/current is missing; store the current that was sent, "
                 "or set the attribute calibrated of echo to 0 if it is unknown"
             )
-        self.region.require_outside("antenna/positions", self.antenna.positions)
+        if self.phase_history is None:
+            self.region.require_outside("antenna/positions", self.antenna.positions)
+        elif len(self.phase_history.height) != self.slow_times or not isinstance(self.echo, Sweep):
+            raise InputError(
+                f"phase_history needs echo/spectrum, and a value for each of the {self.slow_times} slow times"
+            )
+        if self.plate and not (
+            isinstance(self.echo, Traces) and self.plate.signal.shape[1] == len(self.echo.time)
+        ):
+            raise InputError("plate/signal must have a sample for each of echo/time")
         wanted: tuple[int, ...] = (self.slow_times,)
         if self.receivers is not None:
             receivers = finite_array("receiver/positions", self.receivers, (self.slow_times, "R", 2))

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from qsar_hpc import Background, Box, InputError, Traces, invert, load_survey, save_survey
+from qsar_hpc.radar.advice import Advice
+from qsar_hpc.radar.field_notes import FieldNotes, PlateShot
+from qsar_hpc.radar.phase_history import PhaseHistory
 from tests.scenes import PAIR, exact_survey, small_survey
 
 TIME = 1e-10 * np.arange(64)
@@ -153,3 +156,20 @@ def test_other_programs_surveys_are_written_back_as_they_came(tmp_path, shared_d
     for path in paths:
         save_survey(load_survey(path), tmp_path / "a.h5")
         np.testing.assert_equal(contents(tmp_path / "a.h5"), contents(path), err_msg=path.name)
+
+
+@pytest.mark.parametrize(
+    ("version", "changes"),
+    [
+        (1, {"notes": FieldNotes("Straße 1.DZT", (0.1, 0.25), 0.0)}),
+        (4, {"advice": Advice(known_depth=0.12, known_depth_x=0.0)}),
+        (4, {"echo": Traces(TIME, [WAVE] * 3, WAVE), "plate": PlateShot([WAVE, 2 * WAVE], 0.45)}),
+        (4, {"phase_history": PhaseHistory([7e3] * 3, [1e4] * 3, None, [0.1, 0.2, 0.3])}),
+    ],
+)
+def test_each_feature_of_version_4_survives_a_file_and_notes_need_none(tmp_path, version, changes):
+    save_survey(replace(small_survey(3), **changes), tmp_path / "a.h5")
+    survey = load_survey(tmp_path / "a.h5")
+    assert contents(tmp_path / "a.h5")["version"] == version
+    for name, part in changes.items():
+        np.testing.assert_equal(vars(getattr(survey, name)), vars(part))

@@ -18,6 +18,7 @@ from qsar_hpc.preparation.sounding import ground_wave
 from qsar_hpc.radar.advice import Advice
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.echo import Traces
+from qsar_hpc.radar.field_notes import FieldNotes, PlateShot
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Box, Survey
 from qsar_hpc.radar.units import LIGHT_SPEED
@@ -63,6 +64,13 @@ def convert_ground(request: Request) -> GroundConversion:
     middles = np.mean(layout.ends, axis=0)
     span = (np.min(layout.ends), np.max(layout.ends)) if layout.sounding else (middles[0], middles[-1])
     _check_depth(line, depth, time, ground)
+    known_depth, known_x = (*(options.known_depth or ()), None, None)[:2]
+    if known_x is not None and not span[0] <= known_x <= span[1]:
+        raise InputError(
+            f"--known-depth: x = {known_x:g} m is off the line, {span[0]:.4g} to {span[1]:.4g} m"
+        )
+    if known_depth and known_depth > depth:
+        raise InputError(f"--known-depth {known_depth:g} m is below the map; give a greater --depth, in m")
     survey = Survey(
         Antenna(senders, np.ones(1), line.kind),
         Pulse.like_the_papers(frequency),
@@ -86,7 +94,13 @@ def convert_ground(request: Request) -> GroundConversion:
             ground.error or None if ground else None,
             tuple(line.doubts),
             options.direct_wave,
+            known_depth=known_depth,
+            known_depth_x=known_x,
         ),
+        notes=FieldNotes(
+            request.files[0].name, () if line.marked is None else tuple(middles[line.marked[layout.kept]])
+        ),
+        plate=_plate(options, line),
     )
     if line.simulated and options.height is None:
         line.warnings.append(
@@ -157,6 +171,31 @@ def _empty_run(
     if empty.traces.shape not in ((1, samples), (count, samples)) or empty.window != line.window:
         raise InputError(f"{paths[0]}: --background must have 1 or {count} traces, with the line's own times")
     return np.broadcast_to(empty.traces, line.traces.shape)[layout.kept]
+
+
+def _plate(options: GroundOptions, line: Line) -> PlateShot | None:
+    """The shot over a metal plate, as it would be with the line's gain."""
+    if not options.plate:
+        return None
+    if not options.height:
+        raise InputError("--plate needs --height, that of the antennas over the plate and the road, in m")
+    shot = read_line([options.plate], replace(options, traces=None))
+    samples, live = line.traces.shape[1], np.ptp(shot.traces, axis=1) > 0
+    with naming(options.plate):
+        if shot.traces.shape[1] != samples or not np.isclose(shot.window, line.window, rtol=1e-4, atol=0):
+            raise InputError(
+                f"--plate has {shot.traces.shape[1]} samples over {shot.window * 1e9:.5g} ns, and the line "
+                f"{samples} over {line.window * 1e9:.5g} ns; record both with the same settings"
+            )
+        if not live.any():
+            raise InputError("--plate holds no signal; record it again")
+
+    def decibels(gain: tuple[float, ...] | None) -> np.ndarray:
+        points = gain or (0.0,)
+        return np.interp(np.linspace(0, 1, samples), np.linspace(0, 1, len(points)), points)
+
+    more = 0 if options.time_gain else decibels(line.time_gain) - decibels(shot.time_gain)
+    return PlateShot(shot.traces[live] * 10 ** (more / 20), options.height)
 
 
 def _ground(options: GroundOptions, layout: Layout, signal: np.ndarray) -> Estimate | None:

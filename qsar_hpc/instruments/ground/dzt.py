@@ -60,7 +60,8 @@ def read_dzt(path: Path, options: GroundOptions) -> Line:
     if first_time:
         line.notes.append(f"time zero {-first_time:.4g} ns after the first sample (not relied on)")
     if bits == 32 or _opens_with_marks(traces):
-        if marked := np.count_nonzero(traces[:, 1] != np.median(traces[:, 1])):
+        line.marked = traces[:, 1] != np.median(traces[:, 1])
+        if marked := np.count_nonzero(line.marked):
             line.notes.append(f"{marked} trace(s) marked by the operator")
         traces[:, :2] = traces[:, 2:3]
     if (gain := _time_gain(header)) and np.ptp(gain):

@@ -35,6 +35,8 @@ class GroundOptions:
     direct_wave: str | None = None
     clip_level: float | None = None
     keep_drift: bool = False
+    plate: Path | None = None
+    known_depth: tuple[float, ...] | None = None
 
 
 @dataclass(eq=False)
@@ -52,6 +54,7 @@ class Line:
     permittivity: the operator's guess.
     time_gain: dB, at even steps through the window.
     current: (T,) A, of a simulation.
+    marked: (S,) whether the operator marked each trace.
     notes, warnings, doubts: what else the file says; what looks wrong; and what should lower a verdict too.
     """
 
@@ -68,6 +71,7 @@ class Line:
     kind: str = "dipole"
     simulated: bool = False
     current: np.ndarray | None = None
+    marked: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

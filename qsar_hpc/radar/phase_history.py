@@ -1,0 +1,30 @@
+"""What airborne phase history has beside its sweeps and its track over the ground. SI."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from qsar_hpc.radar.checks import finite_array
+from qsar_hpc.summary import summarised
+
+
+@summarised
+@dataclass(frozen=True, eq=False)
+class PhaseHistory:
+    """A value for each of S pulses. A point at range R gives exp(−4πjf (R − reference_range) / c).
+
+    height: m, of the antenna over the plane that is imaged.
+    reference_range: m, the range that the phase is referred to.
+    range_correction, phase_correction: the file's autofocus, in m and radians; not yet applied.
+    """
+
+    height: np.ndarray
+    reference_range: np.ndarray
+    range_correction: np.ndarray | None = None
+    phase_correction: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        pulses = len(finite_array("phase_history/height", self.height, ("S",)))
+        for name in (field.name for field in fields(self)):
+            if (values := getattr(self, name)) is not None or name == "reference_range":
+                object.__setattr__(self, name, finite_array(f"phase_history/{name}", values, (pulses,)))
