@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from qsar_hpc.console.ground_flags import add_ground_flags
-from qsar_hpc.instruments.pairs import PAIRS
-from qsar_hpc.instruments.units import UNITS
+from qsar_hpc.instruments.tables.pairs import PAIRS
+from qsar_hpc.instruments.tables.units import UNITS
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

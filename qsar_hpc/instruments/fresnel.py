@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.delimited import Table
 from qsar_hpc.instruments.recording import Recording
+from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.radar.survey import Region
 
 REGION = Region((0.0, 0.0), 0.075)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError, naming
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.positions import holds_points, read_angles, read_points, row_for_each
 from qsar_hpc.instruments.read import read_numbers
 from qsar_hpc.instruments.recording import SAME_PLACE, Recording
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.positions import holds_points, read_angles, read_points, row_for_each
 from qsar_hpc.radar import track
 from qsar_hpc.radar.checks import positive_number
 

@@ -12,12 +12,12 @@ import numpy as np
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.files.hdf5 import open_hdf5, text
 from qsar_hpc.files.text import read_text, require_file
-from qsar_hpc.instruments.arrays import as_echoes, as_table, read_arrays
-from qsar_hpc.instruments.delimited import Table, parse_table, parse_tables
 from qsar_hpc.instruments.fresnel import fresnel_table, read_fresnel
 from qsar_hpc.instruments.gprmax import is_gprmax, read_gprmax
 from qsar_hpc.instruments.recording import Hints, Recording, join, require_size
-from qsar_hpc.instruments.table import read_tables
+from qsar_hpc.instruments.tables.arrays import as_echoes, as_table, read_arrays
+from qsar_hpc.instruments.tables.delimited import Table, parse_table, parse_tables
+from qsar_hpc.instruments.tables.echoes import read_tables
 from qsar_hpc.instruments.touchstone import is_touchstone, read_touchstone
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError, naming
-from qsar_hpc.instruments.delimited import Table
+from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.radar.survey import Region
 
 MOST_SAMPLES = 50_000_000

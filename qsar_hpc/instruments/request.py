@@ -14,10 +14,10 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.geometry import Geometry
 from qsar_hpc.instruments.ground.line import MODES, GroundOptions
-from qsar_hpc.instruments.pairs import PAIRS
 from qsar_hpc.instruments.read import in_order
 from qsar_hpc.instruments.recording import Hints
-from qsar_hpc.instruments.units import UNITS
+from qsar_hpc.instruments.tables.pairs import PAIRS
+from qsar_hpc.instruments.tables.units import UNITS
 from qsar_hpc.radar.advice import PATHS
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.cells import PLAIN, number, require_whole_end
-from qsar_hpc.instruments.headings import parameters
-from qsar_hpc.instruments.pairs import complex_values, require_phase
 from qsar_hpc.instruments.recording import Hints, Recording, convention_warnings
-from qsar_hpc.instruments.units import SIZES
+from qsar_hpc.instruments.tables.cells import PLAIN, number, require_whole_end
+from qsar_hpc.instruments.tables.headings import parameters
+from qsar_hpc.instruments.tables.pairs import complex_values, require_phase
+from qsar_hpc.instruments.tables.units import SIZES
 
 _SUFFIX = re.compile(r"\.(?:[syzhg]([1-9]\d?)p|ts)")
 _LAYOUTS = {"ri": "re-im", "ma": "mag-deg", "db": "db-deg"}

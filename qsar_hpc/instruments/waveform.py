@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError, naming
-from qsar_hpc.instruments.axis import is_even
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.headings import read_heading
 from qsar_hpc.instruments.read import is_plain_hdf5, read_numbers, read_recordings
 from qsar_hpc.instruments.recording import Hints
-from qsar_hpc.instruments.table import read_tables
+from qsar_hpc.instruments.tables.axis import is_even
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.echoes import read_tables
+from qsar_hpc.instruments.tables.headings import read_heading
 from qsar_hpc.radar.checks import finite_array
 
 

@@ -9,8 +9,8 @@ from itertools import cycle
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.headings import Heading, is_loss, read_heading
-from qsar_hpc.instruments.units import stated_units, words
+from qsar_hpc.instruments.tables.headings import Heading, is_loss, read_heading
+from qsar_hpc.instruments.tables.units import stated_units, words
 
 PAIRS = ("re-im", "db-deg", "mag-deg", "db-rad", "mag-rad")
 ASK_VALUES = f"say what its pairs of columns hold with --values {'|'.join(PAIRS)}"

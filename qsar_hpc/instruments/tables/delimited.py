@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.cells import (
+from qsar_hpc.instruments.tables.cells import (
     PLAIN,
     find_delimiter,
     number,
@@ -19,8 +19,8 @@ from qsar_hpc.instruments.cells import (
     spread,
     ungrouped,
 )
-from qsar_hpc.instruments.headings import phrases, read_heading
-from qsar_hpc.instruments.units import KINDS, words
+from qsar_hpc.instruments.tables.headings import phrases, read_heading
+from qsar_hpc.instruments.tables.units import KINDS, words
 
 _Rows = list[tuple[int, list[str]]]  # each row's line number and cells
 

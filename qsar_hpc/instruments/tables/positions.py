@@ -6,10 +6,10 @@ from pathlib import PurePath
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.axis import is_counter
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.headings import ANGLE, DISTANCE, HEIGHT, read_heading
-from qsar_hpc.instruments.units import KINDS, SIZES, stated_units, unit_among, words
+from qsar_hpc.instruments.tables.axis import is_counter
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.headings import ANGLE, DISTANCE, HEIGHT, read_heading
+from qsar_hpc.instruments.tables.units import KINDS, SIZES, stated_units, unit_among, words
 from qsar_hpc.radar.checks import finite_array
 
 FLAT = 0.02  # of the track's extent: a coordinate that varies less is constant

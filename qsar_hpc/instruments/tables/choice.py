@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.headings import parameters
-from qsar_hpc.instruments.pairs import Series
+from qsar_hpc.instruments.tables.headings import parameters
+from qsar_hpc.instruments.tables.pairs import Series
 
 
 def named_by(comments: str, series: list[Series]) -> list[Series]:

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.headings import Heading, could_be_place
-from qsar_hpc.instruments.units import FREQUENCY_UNITS, SIZES, UNITS, stated_units, unit_among, words
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.headings import Heading, could_be_place
+from qsar_hpc.instruments.tables.units import FREQUENCY_UNITS, SIZES, UNITS, stated_units, unit_among, words
 
 HIGHEST_FREQUENCY = 1e14  # Hz
 _KINDS = {"frequency": ("hz",), "time": ("s",)}

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.axis import (
+from qsar_hpc.instruments.recording import Hints, Recording, convention_warnings, stacked_places
+from qsar_hpc.instruments.tables.axis import (
     axis_unit,
     bare_axis,
     is_counter,
@@ -17,13 +18,12 @@ from qsar_hpc.instruments.axis import (
     run_length,
     runs,
 )
-from qsar_hpc.instruments.choice import answering, chosen, named_by
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.folding import unfolded
-from qsar_hpc.instruments.headings import Heading, could_be_place, parameters, read_headings
-from qsar_hpc.instruments.pairs import SAVE_PHASE, Series, combine, require_phase
-from qsar_hpc.instruments.recording import Hints, Recording, convention_warnings, stacked_places
-from qsar_hpc.instruments.units import words
+from qsar_hpc.instruments.tables.choice import answering, chosen, named_by
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.folding import unfolded
+from qsar_hpc.instruments.tables.headings import Heading, could_be_place, parameters, read_headings
+from qsar_hpc.instruments.tables.pairs import SAVE_PHASE, Series, combine, require_phase
+from qsar_hpc.instruments.tables.units import words
 
 
 @dataclass(frozen=True, eq=False)

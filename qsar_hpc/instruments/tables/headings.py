@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from qsar_hpc.instruments.units import KINDS, SIZES, unit_among, words
+from qsar_hpc.instruments.tables.units import KINDS, SIZES, unit_among, words
 
 ANGLE = {"angle", "angles", "azimuth", "az", "theta", "phi", "θ", "φ", "rotation", "bearing"}
 DISTANCE = {"range", "radius", "distance", "dist", "r", "rho"}

@@ -3,13 +3,13 @@
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.axis import (
+from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.tables.axis import (
     is_even,
     is_steady,
 )
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.headings import read_headings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.headings import read_headings
 
 
 def unfolded(table: Table, hints: Hints) -> Table:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.units import KINDS, SIZES, words
+from qsar_hpc.instruments.tables.units import KINDS, SIZES, words
 
 PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}

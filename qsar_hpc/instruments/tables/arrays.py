@@ -11,11 +11,11 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.apart import read_apart
-from qsar_hpc.instruments.axis import is_steady
-from qsar_hpc.instruments.delimited import Table
-from qsar_hpc.instruments.headings import Heading, could_be_place, read_heading
-from qsar_hpc.instruments.matlab import Variables, read_version_5, read_version_73
 from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.tables.axis import is_steady
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.headings import Heading, could_be_place, read_heading
+from qsar_hpc.instruments.tables.matlab import Variables, read_version_5, read_version_73
 
 Arrays = dict[str, np.ndarray]
 

@@ -8,9 +8,9 @@ from scipy.io import savemat
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments import recording
-from qsar_hpc.instruments.delimited import parse_table
 from qsar_hpc.instruments.read import in_order, read_recordings
 from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.tables.delimited import parse_table
 
 HERTZ = np.linspace(1e9, 8e9, 15)
 SWEEPS = 0.3 * np.exp(-1j * HERTZ / 3e8)[:, None] * [1, 0.2 + 1j]  # (K, S)
