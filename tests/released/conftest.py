@@ -1,4 +1,4 @@
-"""What release 5c126ce promised. These tests pass on that release too, and use only what it documented."""
+"""What the releases promised, by tests that use only what those releases documented."""
 
 import gzip
 import runpy
