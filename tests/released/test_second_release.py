@@ -48,7 +48,9 @@ def unzipped(files, tmp_path):
 
 def test_every_name_is_still_public():
     assert set(NAMES.split()) <= set(qsar_hpc.__all__)
-    assert all(hasattr(qsar_hpc.shapes, name) for name in "box disk from_array polygon ring segment".split())
+    assert all(
+        hasattr(qsar_hpc.shapes, name) for name in ["box", "disk", "from_array", "polygon", "ring", "segment"]
+    )
 
 
 def test_values_and_functions_take_their_arguments_in_the_same_order():

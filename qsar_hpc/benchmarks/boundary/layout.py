@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from qsar_hpc.benchmarks.boundary.outlines import box, ell, encloses, gap, oval, pairs, polygon
+from qsar_hpc.benchmarks.boundary.outlines import box, channel, ell, encloses, gap, oval, pairs, polygon
 from qsar_hpc.errors import InputError
 
 GAP = 0.15  # between outlines, and to the region's edge
@@ -12,26 +12,33 @@ SMALLEST, LARGEST = 0.35, 2.5  # across
 NESTED = 0.6  # the chance that a body is tried inside an earlier one
 PIPE = 0.2  # the chance that a nested body follows its parent's outline
 KINDS = {"oval": 0.35, "box": 0.25, "triangle": 0.2, "ell": 0.2}
+HULLS = {"channel": 0.35, "ell": 0.35, "oval": 0.1, "box": 0.1, "triangle": 0.1}
 TRIES = 25  # places, for each size
 STRIDE = 4  # every so many points of an outline are enough to place it
 
 
-def random_outlines(random: np.random.Generator, count: int, radius: float) -> list[np.ndarray]:
-    """`count` outlines, each after any that it lies in."""
+def random_outlines(
+    random: np.random.Generator, count: int, radius: float, hull: bool = False
+) -> list[np.ndarray]:
+    """`count` outlines, each after any that it lies in. A `hull` is a first one, often hollow, and empty."""
     if radius >= GAP + SMALLEST:
         for _ in range(20):
             found: list[np.ndarray] = []
-            while len(found) < count and (outline := _another(random, found, radius - GAP)) is not None:
+            while len(found) < count and (outline := _another(random, found, radius - GAP, hull)) is not None:
                 found.append(outline)
             if len(found) == count:
                 return found
     raise InputError(f"{count} bodies do not fit in a radius of {radius} wavelengths; ask for fewer")
 
 
-def _another(random: np.random.Generator, found: list[np.ndarray], reach: float) -> np.ndarray | None:
+def _another(
+    random: np.random.Generator, found: list[np.ndarray], reach: float, hull: bool
+) -> np.ndarray | None:
     largest = min(LARGEST, 1.8 * reach)
-    if found and random.random() < NESTED:
-        host = found[random.integers(len(found))]
+    if hull and not found:
+        return _placed(random, found, None, (0.55 * largest, largest), reach, HULLS)
+    if (hosts := found[hull:]) and random.random() < NESTED:
+        host = hosts[random.integers(len(hosts))]
         if random.random() < PIPE:
             middle = host.mean()
             lining = middle + random.uniform(0.55, 0.8) * (host - middle)
@@ -49,9 +56,10 @@ def _placed(
     host: np.ndarray | None,
     sizes: tuple[float, float],
     reach: float,
+    kinds: dict[str, float] = KINDS,
 ) -> np.ndarray | None:
     """A new outline directly in `host`, or in the open. It shrinks until there is room."""
-    kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
+    kind = str(random.choice(list(kinds), p=list(kinds.values())))
     wanted = random.uniform(sizes[0], max(sizes))
     middle, spread = (0, reach) if host is None else (host.mean(), _across(host) / 2)
     for size in np.linspace(wanted, sizes[0], 8):
@@ -81,6 +89,9 @@ def _shape(random: np.random.Generator, kind: str, size: float) -> np.ndarray:
     if kind == "triangle" and size > 0.6:
         corners = np.exp(2j * np.pi * (np.arange(3) + random.uniform(-0.16, 0.16, 3)) / 3)
         return polygon(corners * size / np.abs(corners - np.roll(corners, 1)).max(), ROUNDING)
+    if kind == "channel":
+        slope = np.arctan(random.uniform(0.5, 1))
+        return channel(size * np.cos(slope), size * np.sin(slope), random.uniform(0.11, 0.2) * size, ROUNDING)
     if kind == "ell":
         slope = np.arctan(random.uniform(0.7, 1))
         thickness = max(0.22, random.uniform(0.14, 0.28) * size)

@@ -40,6 +40,13 @@ def ell(width: float, height: float, thickness: float, rounding: float) -> np.nd
     return polygon(x + 1j * y, rounding)
 
 
+def channel(width: float, height: float, thickness: float, rounding: float) -> np.ndarray:
+    """A U, open upward, whose bounding box is centred on the origin."""
+    x = np.array([0, width, width, width - thickness, width - thickness, thickness, thickness, 0]) - width / 2
+    y = np.array([0, 0, height, height, thickness, thickness, height, height]) - height / 2
+    return polygon(x + 1j * y, rounding)
+
+
 def edges(outline: np.ndarray) -> np.ndarray:
     """The distance from each point to the next."""
     return np.abs(np.roll(outline, -1) - outline)

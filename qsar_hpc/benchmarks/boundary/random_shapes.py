@@ -33,6 +33,7 @@ class RandomShapes:
 
     radius: of the region. count: the fewest and the most bodies. permittivity: its range, but for holes.
     lossy, metal: the chance that a body is so. One that holds another is never metal.
+    hull: whether the first body is metal, and most often an L or a U.
     band, step: over `centre_frequency` (Hz).
     aperture: degrees of arc, anticlockwise from +x. distance: the track's, by default 4.44 radii.
     straight: the length of a straight track below the region, in place of the arc.
@@ -60,6 +61,7 @@ class RandomShapes:
     ripple: float = 0.0
     wobble: float = 0.0
     clutter: int = 0
+    hull: bool = False
 
     def __post_init__(self) -> None:
         for name in ("count", "permittivity", "band"):
@@ -77,14 +79,16 @@ class RandomShapes:
 
         Outlines depend on `radius` and `count` alone, and materials on `permittivity`, `lossy` and `metal`.
         """
-        outlines = _outlines(seed, self.count, self.radius)
+        outlines = _outlines(seed, self.count, self.radius, self.hull)
         shapes = [OutlinedBody(outline * self._units.wavelength) for outline in outlines]
         nesting = parents(shapes)
         bodies: list[OutlinedBody] = []
         for index, (shape, parent) in enumerate(zip(shapes, nesting, strict=True)):
             random = np.random.default_rng([seed, MATERIALS, index])
             around = None if parent is None else bodies[parent].permittivity
-            bodies.append(OutlinedBody(shape.outline, *self._material(random, around, index in nesting)))
+            metal = self.hull and index == 0
+            material = (1.0, np.inf) if metal else self._material(random, around, index in nesting)
+            bodies.append(OutlinedBody(shape.outline, *material))
         return bodies
 
     def survey(self, seed: int) -> Survey:
@@ -146,7 +150,7 @@ class RandomShapes:
 
     def _clean(self, seed: int, track: np.ndarray, relative: np.ndarray) -> np.ndarray:
         """The perfect instrument's spectrum (S, K). Only the frequencies not yet known are solved."""
-        scene = self.radius, self.count, self.permittivity, self.lossy, self.metal, self.clutter
+        scene = self.radius, self.count, self.permittivity, self.lossy, self.metal, self.clutter, self.hull
         known = _known_echoes(seed, self.centre_frequency, scene)
         places = [tuple(place) for place in track.round(9).tolist()]
         missing = [f for f in relative if not all(place in known.setdefault(f, {}) for place in places)]
@@ -169,9 +173,9 @@ class RandomShapes:
 
 
 @lru_cache(maxsize=256)
-def _outlines(seed: int, count: tuple[int, int], radius: float) -> list[np.ndarray]:
+def _outlines(seed: int, count: tuple[int, int], radius: float, hull: bool) -> list[np.ndarray]:
     random = np.random.default_rng([seed, OUTLINES])
-    return random_outlines(random, int(random.integers(*count, endpoint=True)), radius)
+    return random_outlines(random, int(random.integers(*count, endpoint=True)), radius, hull)
 
 
 @lru_cache(maxsize=256)
