@@ -56,6 +56,15 @@ def sharpen(values: np.ndarray, half_way: float) -> np.ndarray:
     return np.minimum(values, np.divide(half_way * values, peak - values, out=values.copy(), where=skirt))
 
 
+def signed_distance(inside: np.ndarray) -> np.ndarray:
+    """From the edge of a mask, in its pixels, and negative within it. It is infinite if there is no edge."""
+    if inside.all() or not inside.any():
+        return np.where(inside, -np.inf, np.inf)
+    return np.where(
+        inside, 0.5 - ndimage.distance_transform_edt(inside), ndimage.distance_transform_edt(~inside) - 0.5
+    )
+
+
 def _sum_over(values: np.ndarray, width: int) -> np.ndarray:
     for axis in (0, 1):
         values = ndimage.correlate1d(values, np.ones(width), axis, mode="constant")

@@ -5,8 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qsar_hpc.medium.layers import layer_averages, layer_profile
-from qsar_hpc.medium.raster import MOST_GAIN, REACH, SUPERSAMPLING, fine_axis, low_pass, raise_to, sharpen
-from qsar_hpc.medium.shapes import Pixels, Point, Shape
+from qsar_hpc.medium.raster import (
+    MOST_GAIN,
+    REACH,
+    SUPERSAMPLING,
+    fine_axis,
+    low_pass,
+    raise_to,
+    sharpen,
+    signed_distance,
+)
+from qsar_hpc.medium.shapes import Disk, Pixels, Point, Shape
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.units import IMPEDANCE
 from qsar_hpc.summary import summarised
@@ -14,7 +23,8 @@ from qsar_hpc.summary import summarised
 LOWEST_PERMITTIVITY = 0.3  # that the filter's undershoot may reach; the time step follows it
 OPAQUE = 30.0  # σ Z₀ × depth past which next to nothing gets through, and a conductor counts as metal
 EDGE_LOSS = 5.0  # σ Z₀ × cell, at the most, of a node on a conductor's outline
-METAL_MARGIN = 0.25  # cells. A wave turns near the outermost metal node, which lies inside the outline
+THINNEST_WIRE = 0.5  # cells across
+PICTURE_SAMPLES = 5  # to a cell, at which a picture's outline is looked for
 ROWS_AT_ONCE, COLUMNS_AT_ONCE = 256, 4096  # of sub-cells
 
 
@@ -87,7 +97,7 @@ class Scene:
         """Band-limited permittivity and conductivity (ny, nx), for a solver on evenly spaced, rising axes.
 
         layers: the background as the solver has drawn it, each (ny, 1).
-        Metal is not filtered, since any trace of it is a wall: each node is metal or not.
+        Metal is left out, since `conductors` draws it.
         """
         contrast = np.zeros((2, len(y), len(x)))
         cell = max(x[1] - x[0], y[1] - y[0])
@@ -107,9 +117,19 @@ class Scene:
         permittivity, loss = layers or layer_profile(self.background, y, LOWEST_PERMITTIVITY)
         lossy = raise_to(loss + contrast[1], -MOST_GAIN / (IMPEDANCE * cell))
         lossy = np.minimum(lossy, sharpen(np.maximum(lossy, 0), EDGE_LOSS / (IMPEDANCE * cell)))
-        metal = self._metal(x, y, cell)
-        conductivity = np.where(metal > 0, np.maximum(lossy, metal), lossy)
-        return raise_to(permittivity + contrast[0], LOWEST_PERMITTIVITY), conductivity
+        return raise_to(permittivity + contrast[0], LOWEST_PERMITTIVITY), lossy
+
+    def conductors(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+        """Each node's signed distance (ny, nx) from the metal, in cells; None if there is no metal."""
+        cell, metal = max(x[1] - x[0], y[1] - y[0]), None
+        for body in self.bodies:
+            if metal is not None or np.max(body.conductivity) > body.metal_above(cell):
+                whole, own = _distance(body, x, y, cell)
+                covers = np.min(body.conductivity) <= body.metal_above(cell)
+                metal = (
+                    own if metal is None else np.minimum(np.maximum(metal, -whole) if covers else metal, own)
+                )
+        return metal
 
     def _draw(self, x: np.ndarray, y: np.ndarray, bounds: np.ndarray, cell: float) -> np.ndarray:
         """ε and the conductivity of all but metal, less the background's, (2, ny, nx), by sub-cell."""
@@ -126,23 +146,29 @@ class Scene:
             if 0 < body.shape.thickness < step:
                 covered -= np.clip(depth - body.shape.thickness / step, 0, 1)
             permittivity, conductivity = body.material(*points)
-            own = permittivity, np.where(conductivity > body.metal_above(cell), 0, conductivity)
+            covered *= conductivity <= body.metal_above(cell)
+            own = permittivity, np.minimum(conductivity, body.metal_above(cell))
             for values, value, around in zip(maps[:, rows, columns], own, layers[:, rows], strict=True):
                 values += covered * (value - around - values)
         return maps
 
-    def _metal(self, x: np.ndarray, y: np.ndarray, cell: float) -> np.ndarray:
-        """The conductivity of the nodes that stand for metal, and zero elsewhere."""
-        metal = np.zeros((len(y), len(x)))
-        for body in self.bodies:
-            threshold = body.metal_above(cell)
-            if np.max(body.conductivity) <= threshold and not metal.any():
-                continue
-            conductivity = body.material(x, y[:, None])[1]
-            distance = body.shape.distance(x, y[:, None])
-            # A foil must stay unbroken, and a wire between nodes takes the nearest.
-            margin = max(METAL_MARGIN * cell, (cell - body.shape.thickness) / 2, min(distance.min(), cell))
-            is_metal = conductivity > threshold
-            inside = distance <= np.where(is_metal, margin, -METAL_MARGIN * cell)
-            np.copyto(metal, np.where(is_metal, conductivity, 0), where=inside)
-        return metal
+
+def _distance(body: Body, x: np.ndarray, y: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
+    """The signed distances (ny, nx) in cells from all of a body, and from that part of it which is metal."""
+    shape, threshold = body.shape, body.metal_above(cell)
+    if not isinstance(shape, Pixels):
+        distance = shape.distance(x, y[:, None]) / cell
+        if body.conductivity <= threshold:
+            return distance, np.full(distance.shape, np.inf)
+        # A foil must stay unbroken, so it is a cell thick at least. A wire may be thinner.
+        return distance, distance - max(
+            0, (THINNEST_WIRE if isinstance(shape, Disk) else 1) - shape.thickness / cell
+        ) / 2
+    offsets = (np.arange(PICTURE_SAMPLES) - PICTURE_SAMPLES // 2) * cell / PICTURE_SAMPLES
+    points = (x[:, None] + offsets).ravel(), (y[:, None] + offsets).reshape(-1, 1)
+    inside, nodes = shape.distance(*points) <= 0, np.s_[PICTURE_SAMPLES // 2 :: PICTURE_SAMPLES]
+    whole, metal = (
+        signed_distance(mask)[nodes, nodes] / PICTURE_SAMPLES
+        for mask in (inside, inside & (body.material(*points)[1] > threshold))
+    )
+    return whole, metal

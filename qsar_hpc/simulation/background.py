@@ -86,13 +86,14 @@ def _echoes(
     # The time step follows the lowest permittivity, which only the drawing can tell.
     demand = replace(demand, lowest=float(permittivity.min()))
     change = permittivity - empty.background[0], conductivity / units.conductivity - empty.background[1]
+    metal = scene.conductors(x, y)
     echoes = [empty.predict(*change).echo]
     for first in range(share.start, share.stop, SLOW_TIMES_AT_ONCE):
         stop = min(first + SLOW_TIMES_AT_ONCE, share.stop)
         # No field is kept, so the memory is about that of a model with one frequency.
         lean = setting.model(device, replace(demand, frequency=demand.frequency[-1:]), slice(first, stop))
         _require_room(lean.working_bytes, device)
-        echoes.append(setting.model(device, demand, slice(first, stop)).predict(*change).echo)
+        echoes.append(setting.model(device, demand, slice(first, stop)).predict(*change, metal=metal).echo)
         progress((stop - share.start) / (share.stop - share.start))
     return np.concatenate(echoes)
 

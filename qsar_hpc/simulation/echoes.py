@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qsar_hpc.medium.scene import Scene
 from qsar_hpc.parallel.devices import place
 from qsar_hpc.parallel.world import World
 from qsar_hpc.radar.survey import Antenna, Region
@@ -16,8 +17,6 @@ from qsar_hpc.wave.grid import Grid
 from qsar_hpc.wave.model import EchoModel
 from qsar_hpc.wave.probe import Probe
 from qsar_hpc.wave.scan import sources_of
-
-Rasteriser = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 RESOLUTION = 7.0  # grid points to the shortest wavelength in the densest material
 FEWEST_POINTS = 7.0  # to the shortest wavelength in free space, for the ring to carry its harmonics
@@ -34,6 +33,7 @@ class _Band:
     model: EchoModel
     permittivity: np.ndarray
     conductivity: np.ndarray | None
+    metal: np.ndarray | None
 
     @property
     def cost(self) -> int:
@@ -46,8 +46,7 @@ def simulate_spectrum(
     antenna: Antenna,
     region: Region,
     frequency: np.ndarray,
-    rasterise: Rasteriser,
-    densest: float,
+    scene: Scene,
     *,
     receivers: np.ndarray | None = None,
     resolution: float = RESOLUTION,
@@ -59,15 +58,14 @@ def simulate_spectrum(
     """A survey's spectrum (S, K), or (S, R, K) at `receivers` (S, R, 2), on every rank. Collective.
 
     frequency: (K,) Hz, rising.
-    rasterise: from axes x and y (m) to the band-limited permittivity and conductivity (S/m), (ny, nx).
-    densest: the scene's highest permittivity.
     progress: told the fraction of this rank's work that is done, after each solve.
     """
     world = world or World()
     share = world.share(len(antenna.positions))
     with place(world, backend, most_cores) as placement:
-        scene = region, rasterise, densest, resolution
-        bands = list(_bands(placement.device, antenna, receivers, share, frequency, *scene))
+        bands = list(
+            _bands(placement.device, antenna, receivers, share, frequency, region, scene, resolution)
+        )
         parts = list(_echoes(bands, share.stop - share.start, progress))
     spectrum = np.concatenate(world.allgather(np.concatenate(parts, axis=-1)))
     return spectrum[:, 0] if receivers is None else spectrum
@@ -86,7 +84,7 @@ def _echoes(bands: list[_Band], slow_times: int, progress: Callable[[float], Non
     while bands:
         band = bands.pop(0)
         yield band.units.spectrum(
-            band.model.predict(band.permittivity, band.conductivity, solved=solved).echo
+            band.model.predict(band.permittivity, band.conductivity, solved=solved, metal=band.metal).echo
         )
 
 
@@ -97,8 +95,7 @@ def _bands(
     share: slice,
     frequency: np.ndarray,
     region: Region,
-    rasterise: Rasteriser,
-    densest: float,
+    scene: Scene,
     resolution: float,
 ) -> Iterator[_Band]:
     """A model for each part of the band, lowest first, in units of the part's top frequency."""
@@ -108,7 +105,7 @@ def _bands(
         units = Units(chosen[-1], region.centre)
         sources, radius = sources_of(antenna, units), region.radius / units.wavelength
         listeners = None if receivers is None else units.position(receivers)
-        index = np.sqrt(max(densest, 1.5))
+        index = np.sqrt(max(scene.densest, 1.5))
         spacing = min(1 / index, RESOLUTION * radius / CELLS_ACROSS_RADIUS) / resolution
         if number:  # the probe is longer, but thin features are no thicker
             spacing = min(
@@ -118,7 +115,8 @@ def _bands(
         nearest = min(sources.nearest.min(), np.inf if listeners is None else np.hypot(*listeners.T).min())
         support = radius + min(MARGIN * spacing, (nearest - radius) / 4)
         axis = Grid.around(support, spacing, 1.0).axis * units.wavelength
-        permittivity, conductivity = rasterise(region.centre[0] + axis, region.centre[1] + axis)
+        axes = region.centre[0] + axis, region.centre[1] + axis
+        permittivity, conductivity = scene.rasterise(*axes)
         grid = Grid.around(support, spacing, float(np.clip(permittivity.min(), 0.1, 1.0)), nearest)
         probe = Probe(
             replace(grid, clearance=CLEARANCE),
@@ -126,6 +124,5 @@ def _bands(
             CROSSINGS * 2 * radius * index + RINGING + 2 * sources.depth,
         )
         model = EchoModel(device, probe, chosen / units.frequency, sources, listeners, share)
-        yield _Band(
-            units, model, permittivity, conductivity / units.conductivity if conductivity.any() else None
-        )
+        loss = conductivity / units.conductivity if conductivity.any() else None
+        yield _Band(units, model, permittivity, loss, scene.conductors(*axes))

@@ -268,8 +268,7 @@ def _by_the_default_scheme(
         experiment.antenna,
         experiment.disk_in_free_space("the ring"),
         frequency,
-        experiment.scene.rasterise,
-        experiment.scene.densest,
+        experiment.scene,
         receivers=receivers,
         resolution=resolution,
         world=world,
@@ -313,9 +312,7 @@ def _by_the_papers_scheme(experiment: Experiment, world: World, progress: Report
         )
         drive = _drive(experiment, scheme.band, sharers)
         track = experiment.track[world.share(len(experiment.track))]
-        return drive, scheme.spectrum(
-            track, drive.frequency[drive.sent], experiment.scene.rasterise, progress
-        )
+        return drive, scheme.spectrum(track, drive.frequency[drive.sent], experiment.scene, progress)
 
     drive, share = world.together(this_ranks_share)
     return drive, np.concatenate(world.allgather(share))

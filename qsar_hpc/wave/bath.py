@@ -110,10 +110,11 @@ class BathModel:
         permittivity: np.ndarray,
         conductivity: np.ndarray | None = None,
         project: Sequence[Projection] | None = None,
+        metal: np.ndarray | None = None,
     ) -> Prediction:
         loss = None if conductivity is None else conductivity / self._permittivity
         return self._model.predict(
-            1 + permittivity / self._permittivity, loss, project[0] if project else None
+            1 + permittivity / self._permittivity, loss, project[0] if project else None, metal=metal
         )
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:

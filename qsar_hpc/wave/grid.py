@@ -9,6 +9,7 @@ import numpy as np
 
 from qsar_hpc.medium.raster import MOST_GAIN
 from qsar_hpc.wave.absorber import LAYER
+from qsar_hpc.wave.conductor import wall
 
 STENCIL = (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560)  # second derivative, eighth order
 COURANT = 0.55  # the stencil's limit in two dimensions is 0.5546
@@ -58,13 +59,27 @@ class Mesh(ABC):
         """Centred in time, a conductivity acts as this multiple of itself. Divide it by their mean."""
         return np.cos(self.warp(frequency) * self.time_step / 2)
 
-    def coefficients(self, permittivity: np.ndarray, conductivity: np.ndarray) -> "Update":
-        """The step's coefficients for a medium on every node, held above the lowest permittivity."""
-        inertia = np.maximum(permittivity, self.lowest_permittivity)
+    def derivative_factors(self, frequency: np.ndarray) -> np.ndarray:
+        """(3, K): an echo's change over ∫ E_sent E_adjoint δ dx, where δ is δε, δσ and δV in turn."""
+        omega, response = 2 * np.pi * frequency, self.loss_response(frequency)
+        return np.array([1j * omega, -response / response.mean(), -1j * response**2 / omega])
+
+    def coefficients(
+        self, permittivity: np.ndarray, conductivity: np.ndarray, metal: np.ndarray | None = None
+    ) -> "Update":
+        """The step's coefficients for a medium on every node, held above the lowest permittivity.
+
+        metal: on the box, each node's signed distance from the conductors, in cells.
+        """
+        courant, inertia = self.time_step / self.spacing, np.maximum(permittivity, self.lowest_permittivity)
+        walls = None
+        if metal is not None:
+            (row, column), walls = self.box_corner, np.zeros(self.shape, np.float32)
+            walls[row : row + metal.shape[0], column : column + metal.shape[1]] = wall(metal)
+            inertia = inertia + courant**2 * walls / 4  # V E is averaged over three times, to stay stable
         loss = np.maximum(conductivity, -MOST_GAIN / self.spacing) * self.time_step / 2
-        gain = (self.time_step / self.spacing) ** 2 / (inertia + loss)
-        keep = 2 * inertia / (inertia + loss)
-        return Update(gain.astype(np.float32), keep.astype(np.float32) if loss.any() else None)
+        gain, keep = courant**2 / (inertia + loss), 2 * inertia / (inertia + loss)
+        return Update(gain.astype(np.float32), keep.astype(np.float32) if loss.any() else None, walls)
 
 
 def in_whole_blocks(rows: int, columns: int) -> tuple[int, int]:
@@ -123,7 +138,11 @@ class Grid(Mesh):
         return (self.centre[0] + offsets[:, 1]) * self.shape[1] + self.centre[1] + offsets[:, 0]
 
     def update(
-        self, permittivity: np.ndarray | float, conductivity: np.ndarray | None = None, response: float = 1.0
+        self,
+        permittivity: np.ndarray | float,
+        conductivity: np.ndarray | None = None,
+        response: float = 1.0,
+        metal: np.ndarray | None = None,
     ) -> "Update":
         """The step's coefficients for a medium on the box, whose `conductivity` adds to the plane's.
 
@@ -135,7 +154,7 @@ class Grid(Mesh):
         inertia[box] = permittivity
         if conductivity is not None:
             loss[box] += conductivity
-        return self.coefficients(inertia, loss / response)
+        return self.coefficients(inertia, loss / response, metal)
 
     def wavenumber(self, frequency: float) -> complex:
         """Outside the medium. It is a float where there is no loss."""
@@ -145,7 +164,11 @@ class Grid(Mesh):
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """u⁺ = u⁻ + keep·(u − u⁻) + gain·(Δx² Δu + source), each (rows, columns). Without loss, keep is 2."""
+    """u⁺ = u⁻ + keep·(u − u⁻) + gain·(h² Δu − wall·u + source), each (rows, columns).
+
+    Without loss there is no `keep`, which is then 2. Without conductors there is no `wall`.
+    """
 
     gain: np.ndarray
     keep: np.ndarray | None
+    wall: np.ndarray | None = None

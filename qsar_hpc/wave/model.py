@@ -61,12 +61,14 @@ class EchoModel:
         conductivity: np.ndarray | None = None,
         project: Projection | None = None,
         solved: Callable[[int], None] = lambda count: None,
+        metal: np.ndarray | None = None,
     ) -> Prediction:
         """The echoes of a medium on the grid's box (None is free space), with sensitivities if `project`.
 
         solved: told of each batch's number of slow times as it ends, on the thread that solved it.
+        metal: each node's signed distance from the conductors, in cells.
         """
-        update = self.update(permittivity, conductivity)
+        update = self.update(permittivity, conductivity, metal)
         sent = self._sent
         adjoint = self.receivers.solve(update) if self.receivers and project else None
 
@@ -83,18 +85,22 @@ class EchoModel:
             np.concatenate([none, *(echo for echo, _ in parts)]), [one for _, some in parts for one in some]
         )
 
-    def update(self, permittivity: np.ndarray | None, conductivity: np.ndarray | None) -> Update | None:
+    def update(
+        self,
+        permittivity: np.ndarray | None,
+        conductivity: np.ndarray | None,
+        metal: np.ndarray | None = None,
+    ) -> Update | None:
         """The solver's coefficients for a medium; None for free space."""
         if permittivity is None or (
-            (permittivity == 1).all() and (conductivity is None or not conductivity.any())
+            (permittivity == 1).all() and (conductivity is None or not conductivity.any()) and metal is None
         ):
             return None
-        return self.grid.update(permittivity, conductivity, self._loss_response.mean())
+        return self.grid.update(permittivity, conductivity, self._loss_response.mean(), metal)
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:
-        """Factors (2, K) from a slow time's sensitivity to ∂echo/∂permittivity and ∂echo/∂conductivity."""
-        factors = [2j * np.pi * self.frequency, -self._loss_response / self._loss_response.mean()]
-        return np.array(factors) * self._phase[slow_time]
+        """As `wave.setting.Model.derivative_scale`."""
+        return self.grid.derivative_factors(self.frequency) * self._phase[slow_time]
 
     @cached_property
     def _sent(self) -> DeviceArray:

@@ -87,14 +87,19 @@ class Model(Protocol):
         permittivity: np.ndarray,
         conductivity: np.ndarray | None = None,
         project: Sequence[Projection] | None = None,
+        metal: np.ndarray | None = None,
     ) -> Prediction:
         """The scattered echoes of a change (ny, nx), and their sensitivities if asked.
 
         project: for each slow time, from maps on its window to their integrals against a basis.
+        metal: each node's signed distance from the conductors, in cells; None if there are none.
         """
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:
-        """Factors (2, K) from a slow time's sensitivity to ∂echo/∂permittivity and ∂echo/∂conductivity."""
+        """Factors (3, K) from a slow time's sensitivity to the echo's derivative.
+
+        They are for permittivity, for conductivity, and for `conductor.wall` given a basis of unit cell area.
+        """
 
 
 @dataclass(frozen=True, eq=False)

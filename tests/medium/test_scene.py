@@ -53,9 +53,13 @@ def test_later_bodies_cover_earlier_ones_and_a_rings_hole_covers_nothing():
         )
     )
     columns = [50, 65, 75, 85, 98]
-    for permittivity, conductivity in (scene.sample(X, Y), scene.rasterise(X, Y)):
-        assert permittivity[45, columns] == pytest.approx([1.5, 3, 1.5, 2, 1], abs=0.02)
-        assert conductivity[45, columns] == pytest.approx([0, 0.1, 0, 1e7, 0], abs=0.002)
+    for (permittivity, conductivity), metal in (
+        (scene.sample(X, Y), (2, 1e7)),
+        (scene.rasterise(X, Y), (1, 0)),
+    ):
+        assert permittivity[45, columns] == pytest.approx([1.5, 3, 1.5, metal[0], 1], abs=0.02)
+        assert conductivity[45, columns] == pytest.approx([0, 0.1, 0, metal[1], 0], abs=0.002)
+    assert (scene.conductors(X, Y)[45, columns] < 0).tolist() == [False, False, False, True, False]
 
 
 def test_a_box_turns_anticlockwise():
@@ -71,19 +75,19 @@ def test_water_does_not_undershoot_the_floor_or_gain_mass():
     assert np.sum(permittivity - 1) * CELL**2 == pytest.approx(79 * np.pi * 0.09, rel=1e-3)
 
 
-def test_metal_neither_rings_nor_swells():
+def test_metal_is_a_signed_distance_and_no_part_of_the_maps():
     disk = Disk((0.107, -0.2), 0.3)
-    _, conductivity = Scene((Body(disk, 1.0, 5.8e7),)).rasterise(X, Y)
-    distance = disk.distance(X, Y[:, None])
-    assert (conductivity[distance <= 0] == 5.8e7).all()
-    assert not conductivity[distance > 0.3 * CELL].any()
+    scene = Scene((Body(disk, 3.0, 5.8e7),))
+    permittivity, conductivity = scene.rasterise(X, Y)
+    assert (permittivity == 1).all() and not conductivity.any()
+    assert scene.conductors(X, Y) == pytest.approx(disk.distance(X, Y[:, None]) / CELL)
+    assert Scene((Body(disk, 3.0, 0.1),)).conductors(X, Y) is None
 
 
-def test_a_foil_has_no_gap_and_a_wire_between_nodes_is_kept():
-    _, foil = Scene((Body(Segment((-0.8, -0.3), (0.8, 0.41), 1e-5), 1.0, 5.8e7),)).rasterise(X, Y)
-    assert foil[:, 11:90].any(axis=0).all()
-    _, wire = Scene((Body(Disk((0.009, 0.012), 1e-4), 1.0, 5.8e7),)).rasterise(X, Y)
-    assert np.count_nonzero(wire) == 1
+def test_a_later_body_hollows_metal_out():
+    scene = Scene((Body(Disk((0, 0), 0.4), 1.0, 5.8e7), Body(Disk((0, 0), 0.2), 2.0)))
+    radius = np.hypot(X, Y[:, None])
+    assert scene.conductors(X, Y) == pytest.approx(np.maximum(radius - 0.4, 0.2 - radius) / CELL)
 
 
 def test_a_grid_that_cuts_a_body_or_misses_it_sees_the_same_values():

@@ -95,7 +95,7 @@ def test_the_scheme_converges_to_the_default_one_at_second_order():
     frequency = np.linspace(0.7, 1.2, 6) * LIGHT_SPEED
     wanted = simulate(replace(SMALL, signal=Tones(tuple(frequency)))).echo.spectrum
     schemes = (PaperScheme(PULSE, REGION, SMALL.array, points, side=10) for points in (12, 24, 48))
-    coarse, middle, fine = (s.spectrum(SMALL.track, frequency, SMALL.scene.rasterise) for s in schemes)
+    coarse, middle, fine = (s.spectrum(SMALL.track, frequency, SMALL.scene) for s in schemes)
     assert np.log2(np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine)) == pytest.approx(
         2, abs=0.3
     )

@@ -36,9 +36,7 @@ def relative(found, wanted):
 
 def error_against_series(antenna, cylinders, receivers=None):
     scene = Scene(tuple(Body(Disk(c.centre, c.radius), c.permittivity, c.conductivity) for c in cylinders))
-    found = simulate_spectrum(
-        antenna, Region((0, 0), 1.2), FREQUENCY, scene.rasterise, scene.densest, receivers=receivers
-    )
+    found = simulate_spectrum(antenna, Region((0, 0), 1.2), FREQUENCY, scene, receivers=receivers)
     return relative(found, cylinders_spectrum(antenna, FREQUENCY, cylinders, receivers))
 
 

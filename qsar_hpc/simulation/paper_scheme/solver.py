@@ -9,6 +9,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.machine.memory import host_memory
+from qsar_hpc.medium.scene import Scene
 from qsar_hpc.radar.array import PhasedArray
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Region
@@ -25,6 +26,7 @@ EDGE_RAMP = 1.5  # over which the beam is faded out before the layer
 HEAD_START = 1.25  # Tb from the pulse's centre to the region at time T. At 1, its front is already inside
 WEAKEST_PULSE = 0.05  # f(ω) below which dividing the even data by f² would only amplify errors
 BYTES_PER_NODE = 200
+METAL_MARGIN = 0.25  # cells. A wave turns near the outermost metal node, which lies inside the outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,14 +135,16 @@ class PaperScheme:
         self,
         track: np.ndarray,
         frequency: np.ndarray,
-        rasterise: Callable[[np.ndarray, np.ndarray], Maps],
+        scene: Scene,
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> np.ndarray:
         """A survey's spectrum (S, K) at `frequency` (Hz, within `band`), for the array on `track` (S, 2).
 
         The even data less those of free space are ¼ f² exp(−2iωT) × the echo.
         """
-        maps = rasterise(*self.axes)
+        maps = scene.rasterise(*self.axes)
+        if (metal := scene.conductors(*self.axes)) is not None:  # this scheme can only silence whole nodes
+            maps[1][metal <= METAL_MARGIN] = scene.highest_conductivity
         free_space, lowest = (np.ones_like(maps[0]), np.zeros_like(maps[0])), float(maps[0].min())
         omega = 2 * np.pi * frequency / self.pulse.centre_frequency
         time = self.tau * np.arange(2 * self.snapshots - 1)

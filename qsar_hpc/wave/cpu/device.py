@@ -65,7 +65,7 @@ class CpuDevice:
         grid, (rows, columns) = run.grid, run.grid.shape
         halo = REACH * columns
         medium = _with_halo(update.gain), _layer_vectors(grid.absorber_courant)
-        keep = None if update.keep is None else _with_halo(update.keep)
+        keep, wall = (None if part is None else _with_halo(part) for part in (update.keep, update.wall))
         nodes = (run.nodes + halo).astype(np.uintp)
         layout = rows, columns, run.stride, halo + grid.box_corner[0] * columns + grid.box_corner[1]
         traces = np.empty((len(signals), run.samples, len(nodes)), np.float32)
@@ -73,7 +73,7 @@ class CpuDevice:
         for signal, trace, frame in zip(np.ascontiguousarray(signals), traces, frames, strict=True):
             size = rows * columns + 2 * halo
             fields = _aligned(size), _aligned(size), _aligned(FILTERS * LAYER * (rows + columns))
-            leapfrog(fields, medium, keep, (nodes, signal), layout, trace, frame)
+            leapfrog(fields, medium, keep, wall, (nodes, signal), layout, trace, frame)
         return traces, frames if snapshots else None
 
     def projector(self, bases: Sequence[SampledBasis]) -> Projection:

@@ -138,8 +138,21 @@ def _absorb(
 
 
 @inlined
+def _diagonal(wall: Array | None, at: int) -> Vector:
+    if wall is None:
+        return splat(2 * C0)
+    return splat(2 * C0) - load(wall, at)
+
+
+@inlined
 def _advance(
-    u: Array, old: Array, gain: Array, keep: Array | None, at: int, column: tuple[Vector, ...]
+    u: Array,
+    old: Array,
+    gain: Array,
+    keep: Array | None,
+    wall: Array | None,
+    at: int,
+    column: tuple[Vector, ...],
 ) -> None:
     """Step one vector of the interior, given the nine vectors of its `column`."""
     centre = column[4]
@@ -149,7 +162,7 @@ def _advance(
         + splat(C3) * (column[1] + column[7] + three)
         + splat(C2) * (column[2] + column[6] + two)
         + splat(C1) * (column[3] + column[5] + (behind + ahead))
-        + splat(2 * C0) * centre
+        + _diagonal(wall, at) * centre
     )
     _leap(old, gain, keep, at, centre, laplacian)
 
@@ -160,6 +173,7 @@ def _interior(
     old: Array,
     gain: Array,
     keep: Array | None,
+    wall: Array | None,
     rows: int,
     width: int,
     coming: tuple[Array, int, int],
@@ -176,14 +190,14 @@ def _interior(
             a, b, c = load(u, at - 4 * width), load(u, at - 3 * width), load(u, at - 2 * width)
             d, e, f = load(u, at - width), load(u, at), load(u, at + width)
             g, h, i = load(u, at + 2 * width), load(u, at + 3 * width), load(u, at + 4 * width)
-            _advance(u, old, gain, keep, at, (a, b, c, d, e, f, g, h, i))
+            _advance(u, old, gain, keep, wall, at, (a, b, c, d, e, f, g, h, i))
             j = load(u, at + 5 * width)
-            _advance(u, old, gain, keep, at + width, (b, c, d, e, f, g, h, i, j))
+            _advance(u, old, gain, keep, wall, at + width, (b, c, d, e, f, g, h, i, j))
             if ROWS_AT_ONCE == 4:
                 k = load(u, at + 6 * width)
-                _advance(u, old, gain, keep, at + 2 * width, (c, d, e, f, g, h, i, j, k))
+                _advance(u, old, gain, keep, wall, at + 2 * width, (c, d, e, f, g, h, i, j, k))
                 last = load(u, at + 7 * width)
-                _advance(u, old, gain, keep, at + 3 * width, (d, e, f, g, h, i, j, k, last))
+                _advance(u, old, gain, keep, wall, at + 3 * width, (d, e, f, g, h, i, j, k, last))
     return place
 
 
@@ -200,6 +214,7 @@ def leapfrog(
     fields: tuple[Array, Array, Array],
     medium: tuple[Array, Array],
     keep: Array | None,
+    wall: Array | None,
     sources: tuple[Array, Array],
     layout: tuple[int, int, int, int],
     traces: Array,
@@ -224,7 +239,7 @@ def leapfrog(
         place = sample * frame
         for step in range(sample * stride, (sample + 1) * stride):
             _absorb(u, old, gain, keep, rows, width, layer, state)
-            place = _interior(u, old, gain, keep, rows, width, (snapshots, place, pace))
+            place = _interior(u, old, gain, keep, wall, rows, width, (snapshots, place, pace))
             if step < len(signals):
                 for index in range(np.uintp(len(nodes))):
                     old[nodes[index]] += gain[nodes[index]] * signals[np.uintp(step), index]

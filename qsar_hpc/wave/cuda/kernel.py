@@ -50,18 +50,19 @@ class Leapfrog:
             ports = np.full(rows * columns, -1, np.int32)
             ports[run.nodes] = np.arange(len(run.nodes))
             gain = xp.asarray(update.gain, np.float32, order="C")
+            optional = update.keep, update.wall
             arrays = (
                 xp.zeros((count, absorber.FILTERS, absorber.LAYER * (rows + columns)), np.float32),
                 xp.asarray(absorber.layer_coefficients(grid.absorber_courant)),
                 gain,
-                gain if update.keep is None else xp.asarray(update.keep, np.float32, order="C"),
+                *(gain if part is None else xp.asarray(part, np.float32, order="C") for part in optional),
                 xp.asarray(ports),
                 xp.ascontiguousarray(signals, np.float32),
                 traces,
                 frames,
             )
             sizes = (
-                *(rows, columns, update.keep is not None, len(run.nodes), signals.shape[1]),
+                *(rows, columns, *(part is not None for part in optional), len(run.nodes), signals.shape[1]),
                 *(run.stride, run.samples, *grid.box_corner, *box),
             )
             self._march(run, count, (*arrays, *map(np.int32, sizes)))

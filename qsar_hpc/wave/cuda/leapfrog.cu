@@ -1,4 +1,4 @@
-// One leapfrog step of a batch of solves: stencil, absorber, loss, injection and sampling.
+// One leapfrog step of a batch of solves: stencil, absorber, loss, conductors, injection and sampling.
 //
 // wave/absorber.py and wave/grid.py give the equations, and kernel.py defines the names in capitals from
 // them. A thread steps ROW_BLOCK nodes of one column, which share their loads; threads next to each other
@@ -42,12 +42,13 @@ extern "C" __global__ void __launch_bounds__(THREADS) leapfrog(
     const float* __restrict__ layer,    // (coefficients, LAYER)
     const float* __restrict__ gain,     // (rows, columns)
     const float* __restrict__ keep,     // the same; read only if `lossy`
+    const float* __restrict__ wall,     // the same; read only if `walled`
     const int* __restrict__ ports,      // (rows, columns): a node's place among the P sources, or -1
     const float* __restrict__ signals,  // (B, signal_steps, P)
     float* __restrict__ traces,         // (B, samples, P)
     float* __restrict__ snapshots,      // (B, samples, box_rows, box_columns)
-    int rows, int columns, int lossy, int port_count, int signal_steps, int stride, int samples,
-    int box_row, int box_column, int box_rows, int box_columns)
+    int rows, int columns, int lossy, int walled, int port_count, int signal_steps, int stride,
+    int samples, int box_row, int box_column, int box_rows, int box_columns)
 {
     const int column = blockIdx.x * blockDim.x + threadIdx.x;
     const int top = (blockIdx.y * blockDim.y + threadIdx.y) * ROW_BLOCK;
@@ -87,6 +88,7 @@ extern "C" __global__ void __launch_bounds__(THREADS) leapfrog(
         }
 
         float drive = in_x + in_y;
+        if (walled) drive -= wall[at] * centre;
         const int port = ports[at];
         if (port >= 0 && step < signal_steps)
             drive += signals[(solve * signal_steps + step) * port_count + port];

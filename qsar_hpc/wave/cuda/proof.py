@@ -41,8 +41,9 @@ def _answers(device: Device) -> dict[str, np.ndarray]:
     run = Run(grid, nodes, stride=3, samples=45)
     signals = device.xp.asarray(np.diff(random.normal(size=(2, 41, len(nodes))), axis=1).astype(np.float32))
     answers = {}
-    for kind, conductivity in (("lossless", None), ("lossy", random.uniform(0, 0.2, box))):
-        update = grid.update(random.uniform(1, 3, box), conductivity)
+    loss, rod = random.uniform(0, 0.2, box), np.hypot(grid.axis + 3.3, grid.axis[:, None] + 2.6) - 2
+    for kind, conductivity, metal in (("lossless", None, None), ("lossy", loss, None), ("metal", loss, rod)):
+        update = grid.update(random.uniform(1, 3, box), conductivity, metal=metal)
         traces, snapshots = device.propagate(run, update, signals, True)
         answers[f"{kind} traces"] = device.to_host(traces)
         answers[f"{kind} snapshots"] = device.to_host(snapshots).copy()

@@ -15,6 +15,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.medium.layers import layer_profile
 from qsar_hpc.wave.absorber import LAYER
+from qsar_hpc.wave.conductor import REACH
 from qsar_hpc.wave.device import Device, DeviceArray
 from qsar_hpc.wave.grid import COLUMN_BLOCK, COURANT
 from qsar_hpc.wave.layers.rays import Arrivals, least_times
@@ -96,6 +97,7 @@ class LayeredModel:
         permittivity: np.ndarray,
         conductivity: np.ndarray | None = None,
         project: Sequence[Projection] | None = None,
+        metal: np.ndarray | None = None,
     ) -> Prediction:
         change = (
             permittivity,
@@ -105,7 +107,10 @@ class LayeredModel:
         sensitivity: dict[int, DeviceArray] = {}
         for members, tile in self._tiles:
             within = tile.window.columns
-            echo[members], fields = tile.solve((change[0][:, within], change[1][:, within]), bool(project))
+            walls = None if metal is None or metal[:, within].min() >= REACH else metal[:, within]
+            echo[members], fields = tile.solve(
+                (change[0][:, within], change[1][:, within]), bool(project), walls
+            )
             if project:
                 integrate = partial(self._integrals, tile, fields, project)
                 sensitivity.update(zip(members, self.device.map(integrate, enumerate(members)), strict=True))
@@ -113,9 +118,7 @@ class LayeredModel:
         return Prediction(echo, [sensitivity[index] for index in sorted(sensitivity)])
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:
-        response = self._tiles[0][1].window.loss_response(self.frequency)
-        factors = [2j * np.pi * self.frequency, -response / response.mean()]
-        return np.array(factors) * self._per_current[slow_time] ** 2
+        return self._tiles[0][1].window.derivative_factors(self.frequency) * self._per_current[slow_time] ** 2
 
     def _integrals(
         self, tile: Tile, fields: DeviceArray, project: Sequence[Projection], member: tuple[int, int]

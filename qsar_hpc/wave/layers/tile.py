@@ -45,17 +45,17 @@ class Tile:
         self._alone: np.ndarray | None = None
 
     def solve(
-        self, change: tuple[np.ndarray, np.ndarray], with_fields: bool
+        self, change: tuple[np.ndarray, np.ndarray], with_fields: bool, metal: np.ndarray | None = None
     ) -> tuple[np.ndarray, DeviceArray | None]:
         """The scattered echoes (S, R, K) of a `change` on the window's box, and the stations' fields there.
 
         The fields are (stations, K, ny, nx) complex, short of `per_current`.
         """
-        changed = any(values.any() for values in change)
+        changed = metal is not None or any(values.any() for values in change)
         if not changed and not with_fields:
             return np.zeros((*self._hear.shape[:2], len(self.per_current)), complex), None
         fields = self.device.xp.empty(self._fields_shape, np.complex64) if with_fields else None
-        total = self._total_echo(self.window.update(change, self._response), fields)
+        total = self._total_echo(self.window.update(change, self._response, metal), fields)
         if self._alone is None:
             # Subtracting a solve, not the exact field, cancels the mesh's errors in the far stronger wave.
             self._alone = self._total_echo(self.window.update((0, 0), self._response)) if changed else total

@@ -67,7 +67,12 @@ class Window(Mesh):
         """Positions in the list of nodes of `nodes` (P, 2)."""
         return (self._corner[0] + nodes[:, 1]) * self.shape[1] + self._corner[1] + nodes[:, 0]
 
-    def update(self, change: tuple[np.ndarray | float, np.ndarray | float], response: float) -> Update:
+    def update(
+        self,
+        change: tuple[np.ndarray | float, np.ndarray | float],
+        response: float,
+        metal: np.ndarray | None = None,
+    ) -> Update:
         """The step's coefficients for a `change` of permittivity and conductivity on this window's box.
 
         response: the mean `loss_response` over the band.
@@ -80,7 +85,7 @@ class Window(Mesh):
             values = np.roll(np.repeat(padded, columns), half * (columns + 1)).reshape(rows, columns)
             values[row : row + self._rows, column : column + self.box_shape[1]] += added
             maps.append(values)
-        return self.coefficients(maps[0], maps[1] / response)
+        return self.coefficients(maps[0], maps[1] / response, metal)
 
 
 def spread(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
