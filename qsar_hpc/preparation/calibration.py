@@ -56,12 +56,16 @@ def is_bare(survey: Survey, scan: RawScan, backgrounds: list[Background]) -> boo
 def estimate_current(survey: Survey, scan: RawScan, background: Background) -> np.ndarray:
     """(T,) the current that would give the traces at the size that they have."""
     if survey.calibrated or not survey.total:
-        if scan.current is None:
+        if scan.current is not None:
+            return scan.current
+        if survey.advice.time_zero is None:
             raise InputError(
                 "the echoes have neither a direct wave nor echo/current, so their wavelet cannot be found; "
-                "keep the direct wave in, or give the current (--ricker or --current)"
+                "keep the direct wave in, or give the current (--ricker or --current) or --time-zero"
             )
-        return scan.current
+        # Any brief pulse places the echoes, and none gives their values.
+        phase = (np.pi * scan.frequency * (scan.time - survey.advice.time_zero)) ** 2
+        return (1 - 2 * phase) * np.exp(-phase)
     if scan.is_line:
         waves = common_trace(scan)[None]
         # Where the traces differ, echoes have got into what they share.

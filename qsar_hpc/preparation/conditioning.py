@@ -1,4 +1,4 @@
-"""Undoing what the instrument did to its traces: clipping, bias, time gain, drift, and needless density."""
+"""Undoing what the instrument did to its traces: clipping, bias, time gain, and needless density."""
 
 from dataclasses import replace
 
@@ -8,34 +8,56 @@ from scipy import ndimage
 
 from qsar_hpc.preparation.findings import Findings
 from qsar_hpc.preparation.raw import RawScan
-from qsar_hpc.preparation.traces import analytic, delayed, rise
+from qsar_hpc.preparation.traces import analytic, without_padding
 
 SAMPLES_A_PERIOD = 20
 LEAST_TIME_GAIN = 6.0  # dB by which the noise must grow to show a gain
-LEAST_DRIFT = 0.002  # periods, rms
-LEAST_GAIN_DRIFT = 0.05
-MUCH_DRIFT = 0.25  # periods, rms
+
+
+def mark_padding(scan: RawScan, findings: Findings) -> RawScan:
+    """What was added to the traces' ends is put at their own level, and is not usable."""
+    traces, padding = without_padding(scan.traces)
+    if not padding.any():
+        return scan
+    findings.notes.append(f"up to {padding.sum(axis=1).max()} samples at the traces' ends are padding")
+    return replace(scan, traces=traces, usable=scan.usable & ~padding)
 
 
 def mark_clipping(scan: RawScan, level: float | None, findings: Findings) -> RawScan:
     """Samples at `level` or beyond are not usable; with no level, those in flat tops at the extremes."""
     traces = scan.traces
     clipped = np.abs(traces) >= level if level else _flat_tops(traces) | _flat_tops(-traces)
+    clipped = (clipped | _blanked(traces)) & scan.usable
     if not clipped.any():
         return scan
     findings.notes.append(
         f"{clipped.sum()} samples in {clipped.any(axis=1).sum()} of {len(traces)} traces are clipped, "
         "and are taken to hold no echo"
     )
-    return replace(scan, usable=~clipped)
+    return replace(scan, usable=scan.usable & ~clipped)
 
 
 def _flat_tops(traces: np.ndarray) -> np.ndarray:
     """A peak is the rarest of values, but a limit collects all that lie beyond it."""
     top = traces.max()
     at_top, margin = traces == top, 0.02 * (top - np.median(traces))
-    flat = np.count_nonzero(at_top[:, 1:] & at_top[:, :-1])
+    # Rounding flattens a peak too, but leaves its shoulders within a few of the smallest steps.
+    steps = np.diff(traces, axis=1)
+    steep = steps[:, :-2] > 4 * np.abs(steps[steps != 0]).min(initial=np.inf)
+    astride = steps[:, :-2] == -steps[:, 2:]  # two samples, either side of a true peak
+    flat = np.count_nonzero(at_top[:, 2:-1] & at_top[:, 1:-2] & steep & ~astride)
     return at_top & (flat >= 3 and 2 * at_top.sum() > np.count_nonzero(traces >= top - margin) and margin > 0)
+
+
+def _blanked(traces: np.ndarray) -> np.ndarray:
+    """Zeros in place of what overflowed: a run of them, with the largest values of one sign on both sides."""
+    index, zero = np.arange(traces.shape[1]), traces == 0
+    if not zero.any():
+        return zero
+    before = np.maximum.accumulate(np.where(zero, 0, index), axis=1)
+    after = np.minimum.accumulate(np.where(zero, index[-1], index)[:, ::-1], axis=1)[:, ::-1]
+    sides = np.take_along_axis(traces, before, axis=1) * np.take_along_axis(traces, after, axis=1)
+    return zero & (sides > (0.4 * np.abs(traces).max()) ** 2)
 
 
 def remove_bias(scan: RawScan) -> RawScan:
@@ -70,7 +92,11 @@ def _gain_of_the_noise(scan: RawScan) -> np.ndarray | None:
     cut, length = max(8 * scan.frequency * scan.step, 0.5), 25
     if cut > 0.8 or len(scan.time) < 4 * length or len(scan.traces) < 4:
         return None
-    some = scan.traces[:: len(scan.traces) // 400 + 1]
+    # Padding holds no noise.
+    if len(recorded := np.flatnonzero(scan.usable.mean(axis=0) >= 0.5)) < 3 * length:
+        return None
+    first, last = recorded[[0, -1]]
+    some = scan.traces[:: len(scan.traces) // 400 + 1, first : last + 1]
     high = scipy.signal.firwin(length, cut, pass_zero=False, window=("kaiser", 10))
     hiss = np.diff(scipy.signal.oaconvolve(some, high[None], "valid", axes=1), axis=0)
     blocks = np.array_split(np.arange(hiss.shape[1]), 12)
@@ -81,9 +107,9 @@ def _gain_of_the_noise(scan: RawScan) -> np.ndarray | None:
     floor = 20 * np.log10(np.minimum.accumulate(level[::-1])[::-1])
     if floor[-2] - floor[0] < LEAST_TIME_GAIN:
         return None
-    centres = np.array([block.mean() + length // 2 for block in blocks])
+    centres = np.array([first + block.mean() + length // 2 for block in blocks])
     curve = np.polynomial.Polynomial.fit(centres, floor, 3)
-    return np.maximum.accumulate(curve(np.arange(len(scan.time))))
+    return np.maximum.accumulate(curve(np.arange(len(scan.time)).clip(first, last)))
 
 
 def _never_fades(scan: RawScan) -> bool:
@@ -116,61 +142,21 @@ def resample(scan: RawScan) -> RawScan:
 
 
 def mark_faint_traces(scan: RawScan, findings: Findings) -> RawScan:
-    """A trace with under half its line's direct wave was taken as the radar started up."""
+    """A few traces with under half their line's direct wave were taken as the radar started up.
+
+    Many such traces lie over other ground, unless they have hardly any.
+    """
     common = np.median(scan.traces, axis=0)
     front = np.argmax(np.abs(common) > 0.25 * np.abs(common).max())
     direct = np.abs(scan.time - scan.time[front]) < scan.period
     size = np.linalg.norm(scan.traces[:, direct], axis=1)
-    if not (faint := size < 0.5 * np.median(size)).any():
+    faint = size < 0.5 * np.median(size)
+    if not (faint := faint if faint.mean() < 0.1 else size < 0.1 * np.median(size)).any():
         return scan
     findings.notes.append(f"{faint.sum()} trace(s) with too faint a direct wave are taken to hold no echo")
     return replace(
         scan, traces=np.where(faint[:, None], common, scan.traces), usable=scan.usable & ~faint[:, None]
     )
-
-
-def remove_drift(scan: RawScan, findings: Findings) -> RawScan:
-    """Align and level a line's traces by the front of the direct wave, which no echo can have reached."""
-    period, traces = scan.period / scan.step, scan.traces
-    index = np.arange(len(scan.time))
-    # Fronts that wander by much would blur their median, so they are brought near first.
-    fronts = np.argmax(np.abs(traces) > 0.25 * np.median(np.abs(traces).max(axis=1)), axis=1)
-    front = float(np.median(fronts))
-    astray = (np.abs(fronts - front) > period / 8) & (np.abs(fronts - front) < 3 * period)
-    start = np.where(astray, fronts - front, 0.0)
-    window = rise(index, front - period, front - period / 2) * rise(
-        index, front + period / 2, front + period / 5
-    )
-    early = slice(int(front + 4 * period))
-    misfits = []
-    for lag in (np.zeros(len(traces)), start):
-        for _ in range(5):
-            moved = delayed(traces[:, early], 1, -lag)
-            common = np.median(moved, axis=0)
-            shapes = np.stack([common, -np.gradient(common)], axis=1) * window[early, None]
-            fit = np.linalg.lstsq(shapes, (moved * window[early]).T)[0]
-            lag = lag + np.clip(fit[1] / np.maximum(fit[0], 0.3), -period / 8, period / 8)
-        misfits.append((np.sum(((moved - common) * window[early]) ** 2, axis=1), lag - np.median(lag)))
-    lag = np.where(misfits[1][0] < 0.5 * misfits[0][0], misfits[1][1], misfits[0][1])
-    sizes = delayed(traces[:, early], 1, -lag) @ (common * window[early] ** 2)
-    scan = _levelled(scan, sizes, findings)
-    if (spread := lag.std() / period) < LEAST_DRIFT:
-        return scan
-    (findings.doubts if spread > MUCH_DRIFT else findings.notes).append(
-        f"time zero drifts by {np.ptp(lag) * scan.step * 1e9:.2g} ns along the line, and was aligned"
-    )
-    nearest = np.clip(np.rint(index + lag[:, None]).astype(int), 0, len(index) - 1)
-    usable = np.take_along_axis(scan.usable, nearest, axis=1)
-    return replace(scan, traces=delayed(scan.traces, 1, -lag), usable=usable)
-
-
-def _levelled(scan: RawScan, sizes: np.ndarray, findings: Findings) -> RawScan:
-    """The traces over the `sizes` (P,) of their direct waves, which follow the gain as it drifts."""
-    sizes = np.clip(ndimage.median_filter(sizes, 5, mode="nearest") / (np.median(sizes) or 1), 0.5, 2)
-    if np.ptp(sizes) < LEAST_GAIN_DRIFT:
-        return scan
-    findings.notes.append(f"the gain drifts by {np.ptp(sizes):.0%} along the line, and was levelled")
-    return replace(scan, traces=scan.traces / sizes[:, None])
 
 
 def thin(scan: RawScan, spacing: float) -> RawScan:

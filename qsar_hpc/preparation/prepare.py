@@ -10,7 +10,9 @@ from qsar_hpc.parallel.world import World
 from qsar_hpc.preparation import conditioning
 from qsar_hpc.preparation.calibration import calibrate, is_bare, without_direct_wave
 from qsar_hpc.preparation.direct_wave import direct_waves, middle
+from qsar_hpc.preparation.drift import remove_drift
 from qsar_hpc.preparation.findings import Estimate, Findings
+from qsar_hpc.preparation.first_arrivals import missing_direct_wave
 from qsar_hpc.preparation.ground import consensus, fit_hyperbolas
 from qsar_hpc.preparation.patch import Ground, Hyperbola
 from qsar_hpc.preparation.point_source import half_integral, spreading
@@ -75,7 +77,10 @@ def prepare(survey: Survey) -> Prepared:
             survey if survey.background.known else replace(survey, background=background), findings
         )
 
-    scan = _conditioned(survey, findings)
+    scan = RawScan.of(survey)
+    if (checked := _with_direct_wave_tested(survey, scan, findings)) is not survey:
+        survey, scan, advice = checked, RawScan.of(checked), checked.advice
+    scan = _conditioned(survey, scan, findings)
     survey = _with_path(survey, scan)
     hyperbolas: list[Hyperbola] = []
     if unknown:
@@ -128,9 +133,25 @@ def _changes_echoes(advice: Advice) -> bool:
     )
 
 
-def _conditioned(survey: Survey, findings: Findings) -> RawScan:
-    scan, advice = RawScan.of(survey), survey.advice
-    measured = not survey.calibrated
+def _with_direct_wave_tested(survey: Survey, scan: RawScan, findings: Findings) -> Survey:
+    """The survey as it is; or as echoes alone, if a line has lost the direct wave that it claims."""
+    if survey.calibrated or not (survey.total and scan.is_line):
+        return survey
+    if (reason := missing_direct_wave(scan.in_order().traces, scan.time, scan.frequency)) is None:
+        return survey
+    if survey.advice.time_zero is None and scan.current is None and isinstance(survey.echo, Traces):
+        raise InputError(
+            f"the traces hold no direct wave ({reason}), so their time zero is unknown; keep the direct wave "
+            "in, or give --time-zero to `qsar convert` (advice/time_zero)"
+        )
+    findings.notes.append(f"the traces hold no direct wave ({reason}), and are taken as echoes alone")
+    return replace(survey, total=False, advice=replace(survey.advice, mean_removed=True))
+
+
+def _conditioned(survey: Survey, scan: RawScan, findings: Findings) -> RawScan:
+    advice, measured = survey.advice, not survey.calibrated
+    if measured:
+        scan = conditioning.mark_padding(scan, findings)
     if measured or advice.clip_level:
         scan = conditioning.mark_clipping(scan, advice.clip_level, findings)
     if measured:
@@ -140,7 +161,8 @@ def _conditioned(survey: Survey, findings: Findings) -> RawScan:
     scan = conditioning.resample(scan)
     if measured and survey.total and scan.is_line:
         scan = conditioning.mark_faint_traces(scan, findings)
-        scan = scan if advice.keep_drift else conditioning.remove_drift(scan, findings)
+        if not advice.keep_drift:
+            scan = remove_drift(scan, survey.antenna.kind == "line", findings)
     return scan
 
 

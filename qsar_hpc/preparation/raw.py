@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsar_hpc.errors import InputError
+from qsar_hpc.preparation.first_arrivals import FEWEST_TRACES
 from qsar_hpc.radar.echo import Sweep, Traces
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.radar.units import LIGHT_SPEED
 
-FEWEST_TRACES = 8  # of a line whose common trace can stand for the background's
 MOST_SAMPLES = 8192  # of a trace made from a sweep
 
 
@@ -39,7 +39,10 @@ class RawScan:
                 "raw echoes can be prepared only for an antenna of one element, with antenna/weights 1; "
                 "calibrate an array's echoes, subtract its background, and give its layers"
             )
-        echo = survey.echo if isinstance(survey.echo, Traces) else _in_time(survey.echo, survey.calibrated)
+        echo = survey.echo
+        if isinstance(echo, Sweep):
+            # With no direct wave to go by, time zero is where the sweep's phase is referred to.
+            echo = in_time(echo, known_source=survey.calibrated or not survey.total)
         heard = survey.antenna.positions if survey.receivers is None else survey.receivers
         sent = np.broadcast_to(survey.antenna.positions, heard.shape)
         traces = echo.signal.reshape(-1, len(echo.time))
@@ -86,8 +89,8 @@ class RawScan:
         return bool(level and len(self.traces) >= FEWEST_TRACES and np.ptp(self.middles) > 0)
 
 
-def _in_time(sweep: Sweep, calibrated: bool) -> Traces:
-    """The traces that a pulse filling the sweep's band would have given."""
+def in_time(sweep: Sweep, known_source: bool) -> Traces:
+    """The traces that a pulse filling the sweep's band would have given; with that pulse, if it is known."""
     frequency, steps = sweep.frequency, np.diff(sweep.frequency)
     if sweep.discrete or len(frequency) < 8:
         raise InputError("raw echoes need a sweep or traces, not single frequencies; calibrate them first")
@@ -95,4 +98,6 @@ def _in_time(sweep: Sweep, calibrated: bool) -> Traces:
     lead = min(3 / np.ptp(frequency), 0.25 / steps.max())
     time = np.arange(-lead, 1 / steps.max() - lead, 1 / (6 * frequency[-1]))[:MOST_SAMPLES]
     waves = band[:, None] / band.sum() * np.exp(2j * np.pi * np.outer(frequency, time))
-    return Traces(time + lead, (sweep.spectrum @ waves).real, waves.sum(axis=0).real if calibrated else None)
+    return Traces(
+        time + lead, (sweep.spectrum @ waves).real, waves.sum(axis=0).real if known_source else None
+    )

@@ -38,6 +38,17 @@ def offset_growth(traces: np.ndarray, time: np.ndarray, along: np.ndarray, frequ
     return 0
 
 
+def air_wave_arrival(
+    traces: np.ndarray, time: np.ndarray, gained: np.ndarray, frequency: float
+) -> float | None:
+    """When the air wave reaches the least offset, s. Each of `traces` (S, T) lies `gained` (S,) m further."""
+    step, order = time[1] - time[0], np.argsort(gained)[:: len(gained) // MOST_TRACES + 1]
+    order = order[gained[order] < LIGHT_SPEED * np.ptp(time) / 2]
+    air = _stack(_phasors(traces[order], step, frequency), gained[order] / LIGHT_SPEED / step)
+    peaks, _ = scipy.signal.find_peaks(air, height=max(0.4, 0.7 * air.max()))
+    return float(time[peaks[0]]) if len(peaks) else None
+
+
 def ground_wave(
     traces: np.ndarray, time: np.ndarray, offsets: np.ndarray, frequency: float
 ) -> Estimate | None:

@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 
 def central_frequency(traces: np.ndarray, time: np.ndarray) -> float:
     """Hz, the middle of the spectrum's main lobe. Neither the slow wow nor white noise moves it."""
-    some = traces[:: max(1, len(traces) // 200)]
+    some = without_padding(traces[:: max(1, len(traces) // 200)])[0]
     some = some - np.median(some, axis=-1, keepdims=True)
     size = fft.next_fast_len(4 * len(time))
     frequency = fft.rfftfreq(size, time[1] - time[0])
@@ -17,6 +17,30 @@ def central_frequency(traces: np.ndarray, time: np.ndarray) -> float:
     peak = frequency[np.argmax(ndimage.uniform_filter1d(power * frequency, 9))]
     weight = power * (frequency > peak / 3) * (frequency < 3 * peak)
     return float(weight @ frequency / weight.sum()) if weight.any() else 0.0
+
+
+def without_padding(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`traces` (S, T) with any padding put at their own level, and where it was, (S, T).
+
+    A program that shifts or lengthens traces fills their ends with one value, often a raw zero, which may lie
+    far from a biased trace. Padding is such a run; a simulation's silence fades into its trace instead.
+    """
+    count, padding = traces.shape[1], np.zeros(traces.shape, bool)
+    rows, steps = np.arange(len(traces))[:, None], np.abs(np.diff(traces, axis=1))
+    for turn in (slice(None), slice(None, None, -1)):
+        run = np.argmax(steps[:, turn] > 0, axis=1)[:, None] + 1
+        edge = steps[:, turn][rows, np.minimum(run - 1 + np.arange(9), count - 2)]
+        usual = edge[:, 1:].max(axis=1, keepdims=True)
+        leap = (edge[:, :1] > 4 * usual) & (usual > 0)
+        abrupt = 4 * edge[:, :3].sum(axis=1, keepdims=True) > edge[:, -3:].sum(axis=1, keepdims=True)
+        # Noise does not repeat itself for long, so a long run of zeros needs no leap.
+        blank = (traces[:, turn][:, :1] == 0) & (run >= 8) & (edge > 0).all(axis=1, keepdims=True) & abrupt
+        padding[:, turn] |= (np.arange(count) < run) & ((leap & (run >= 2)) | (blank & (turn.step == -1)))
+    padding &= ~padding.all(axis=1, keepdims=True)
+    if not padding.any():
+        return traces, padding
+    level = np.nanmedian(np.where(padding, np.nan, traces), axis=1, keepdims=True)
+    return np.where(padding, level, traces), padding
 
 
 def rise(x: np.ndarray, start: float | np.ndarray, stop: float | np.ndarray) -> np.ndarray:
