@@ -1,7 +1,7 @@
 """Make a survey from other tools' and instruments' files.
 
 Reads gprMax output, Touchstone sweeps, tables of sweeps or traces (CSV, text, NumPy, MATLAB) and the
-Institut Fresnel's files, and ground radars' lines.
+Institut Fresnel's files, and the lines of ground-penetrating radars (GPR).
 Whatever a file lacks is asked for by its flag.
 """
 
@@ -9,17 +9,19 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from qsar_hpc.console.command import new_parser, run_command
 from qsar_hpc.console.convert_flags import add_flags
+from qsar_hpc.console.convert_lines import convert_lines
 from qsar_hpc.console.convert_summary import summary
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.atomic import write_atomically
 from qsar_hpc.files.survey import save_survey
 from qsar_hpc.instruments.conversion import Conversion, convert
 from qsar_hpc.instruments.ground.conversion import convert_ground, is_ground
-from qsar_hpc.instruments.ground.read import READERS
-from qsar_hpc.instruments.request import request_from
+from qsar_hpc.instruments.ground.read import SUFFIXES
+from qsar_hpc.instruments.request import Request, request_from
 from qsar_hpc.parallel.world import World
 
 EXAMPLE = "qsar convert scan*.s1p --background empty.s1p --circle 0.5 0 --radius 0.1 --out survey.h5"
@@ -32,21 +34,32 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _work(arguments: argparse.Namespace, world: World) -> None:
-    world.on_root(lambda: _convert(arguments))
+    request, out = world.on_root(lambda: request_from(vars(arguments))), Path(arguments.out)
+    if world.on_root(lambda: _many_lines(request, arguments.out)):
+        convert_lines(request, out, world)
+    else:
+        world.on_root(lambda: _convert(request, out))
 
 
-def _convert(arguments: argparse.Namespace) -> None:
-    request, out = request_from(vars(arguments)), arguments.out
-    if os.path.isdir(out) or out.suffix.lower() in (".png", *READERS):
+def _many_lines(request: Request, out: str) -> bool:
+    """Whether --out is a folder, to hold a survey of each GPR line."""
+    folder = out.endswith(os.sep) or os.path.isdir(out)
+    if request.line_spacing and not folder and (Path(out).suffix == ".h5" or os.path.exists(out)):
+        raise InputError(f"--line-spacing makes a survey of each line, so --out {out} must be a folder")
+    return bool(request.line_spacing) or (folder and is_ground(request))
+
+
+def _convert(request: Request, out: Path) -> None:
+    if os.path.isdir(out) or out.suffix.lower() in (".png", *SUFFIXES):
         raise InputError(f"--out {out} must name the survey file, such as survey.h5")
     for path in (
         *request.files,
         *request.background,
         *request.reference,
         request.current,
-        arguments.positions,
-        arguments.sounding,
-        arguments.plate,
+        request.geometry.positions,
+        request.ground.sounding,
+        request.ground.plate,
     ):
         if path and os.path.realpath(path) == os.path.realpath(out):
             raise InputError(f"--out {out} is one of the files to read; choose another name")
@@ -57,8 +70,12 @@ def _convert(arguments: argparse.Namespace) -> None:
     from qsar_hpc.figures.bscan import bscan_picture
     from qsar_hpc.figures.survey import survey_picture
 
-    draw = bscan_picture if is_ground(request) else survey_picture
-    write_atomically(picture := out.with_suffix(".png"), draw(conversion.survey))
+    drawn = (
+        survey_picture(conversion.survey)
+        if isinstance(conversion, Conversion)
+        else bscan_picture(conversion.bscan)
+    )
+    write_atomically(picture := out.with_suffix(".png"), drawn)
     print(f"{'written':13}{out} and {picture}")
     for warning in conversion.warnings:
         print(f"warning: {warning}", file=sys.stderr)

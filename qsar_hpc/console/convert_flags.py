@@ -18,7 +18,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the scans of the target, taken in the order of their numbers",
     )
-    add("--out", required=True, type=Path, metavar="SURVEY.h5", help="the survey; a picture goes beside it")
+    add(
+        "--out",
+        required=True,
+        metavar="SURVEY.h5",
+        help="the survey, with a picture beside it; or DIR/, for a survey of each GPR line",
+    )
     _files(add, "--background", "the scan without the target: one, or one for each position")
     _numbers(add, "--centre", "X Y", "of the region to image, m (with --circle or --arc, 0 0 by default)")
     add("--radius", metavar="R", help="of the region to image, m")

@@ -1,15 +1,16 @@
-"""The flags of `convert` for ground radar."""
+"""The flags of `convert` for ground-penetrating radar (GPR)."""
 
 import argparse
 
 from qsar_hpc.instruments.ground.line import MODES
 from qsar_hpc.radar.advice import PATHS
+from qsar_hpc.radar.survey import ANTENNA_KINDS
 
 
 def add_ground_flags(parser: argparse.ArgumentParser) -> None:
-    """Give `parser` the flags. docs/ground.md describes them."""
+    """Give `parser` the flags. docs/gpr-files.md describes them."""
     add = parser.add_argument_group(
-        "ground radar (DZT, DT1, rd3, rd7, SEG-Y, gprMax), over any header"
+        "a GPR line (a radar's own file, SEG-Y, gprMax, a table or sweeps), over any header"
     ).add_argument
     add("--depth", metavar="D", help="how far down to map, m")
     add("--offset", metavar="D", help="from sender to receiver, m; in a sounding, the first trace's")
@@ -21,7 +22,16 @@ def add_ground_flags(parser: argparse.ArgumentParser) -> None:
     add("--stretch", nargs=2, metavar=("X0", "X1"), help="keep only this part of the line, m")
     add("--mode", metavar="|".join(MODES), help="whether the offset is fixed or grows")
 
-    add = parser.add_argument_group("ground radar, over any estimate").add_argument
+    add(
+        "--antenna",
+        metavar="|".join(ANTENNA_KINDS),
+        help="a 2-D model's line source, or a real or 3-D antenna",
+    )
+    add("--line-name", metavar="NAME", help="the line to take from a .gpz project")
+    add("--line-spacing", metavar="DY", help="between parallel lines, m; each gets a survey in --out DIR/")
+    add("--cross-line", metavar="Y", help="where the line, or the first one, lies among parallel ones, m")
+
+    add = parser.add_argument_group("a GPR line, over any estimate").add_argument
     add("--ground-permittivity", metavar="EPS", help="of the ground, relative")
     add("--ground-error", metavar="EPS", help="one standard deviation of --ground-permittivity")
     add("--sounding", metavar="FILE", help="take the ground's permittivity from this wide-angle sounding")

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNKNOWN_KIND = "a binary file of an unknown kind; export it as text, or a radar's line as SEG-Y"
 _BINARY_KINDS = {
     b"\x1f\x8b": "a gzip archive; unpack it",
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
@@ -44,6 +45,11 @@ def read_text(path: str | os.PathLike[str], *, limit: int = LARGEST_TEXT, any_co
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(f"line {line} holds zero bytes, so it is damaged or not text; copy it again")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def looks_like_text(opening: bytes) -> bool:
+    """Whether a file that starts with these bytes is text, in any encoding."""
+    return not _is_binary(opening.decode(_encoding(opening), errors="replace"))
 
 
 def require_file(path: str | os.PathLike[str], limit: float = float("inf")) -> None:
@@ -90,7 +96,7 @@ def _is_binary(text: str) -> bool:
 
 def _not_text(content: bytes) -> str:
     kinds = (kind for start, kind in _BINARY_KINDS.items() if content.startswith(start))
-    return f"is not a text file, but {next(kinds, 'a binary file of an unknown kind; export it as text')}"
+    return f"is not a text file, but {next(kinds, _UNKNOWN_KIND)}"
 
 
 def _encoding(content: bytes) -> str:

@@ -88,7 +88,7 @@ def convert(request: Request) -> Conversion:
         survey = replace(survey, echo=gain.remove(sweep_of(values)) if gain else sweep_of(values))
     survey = replace(survey, pulse=_pulse(survey.sweep, request.frequency))
     return Conversion(
-        survey, scans, gain, conversion_warnings(request, survey, gain, scans, empty, reference)
+        survey, scans, gain, conversion_warnings(request, survey, gain, current, scans, empty, reference)
     )
 
 

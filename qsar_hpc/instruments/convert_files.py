@@ -61,6 +61,9 @@ def convert_files(
     keep_drift: bool = False,
     plate: File | None = None,
     known_depth: float | Sequence[float] | None = None,
+    antenna: str | None = None,
+    line_name: str | None = None,
+    cross_line: float | None = None,
 ) -> Survey:
     """Make a survey of other tools' and instruments' files. Nothing is written.
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from qsar_hpc.instruments.recording import SAME_PLACE, Recording
 from qsar_hpc.instruments.request import Request
+from qsar_hpc.instruments.waveform import contradiction
 from qsar_hpc.radar.arrival import arrival_warnings
 from qsar_hpc.radar.calibration import Gain
-from qsar_hpc.radar.echo import Traces
 from qsar_hpc.radar.survey import Survey
 
 POOR_CALIBRATION = 0.1  # of the calibration scan's energy left unexplained
-OTHER_CURRENT = 0.02  # of the peak
 
 
 def conversion_warnings(
     request: Request,
     survey: Survey,
     gain: Gain | None,
+    current: np.ndarray | None,
     scans: Recording,
     empty: Recording | None,
     reference: Recording | None,
@@ -41,12 +41,9 @@ def conversion_warnings(
             f"position {silent[0] + 1} ({scans.origins[silent[0]]}) has no echo at all; if it is a copy "
             "of the background or a failed scan, leave it out"
         )
-    if isinstance(survey.echo, Traces) and (held := scans.current) is not None:
-        flag = "--ricker" if request.ricker else "--current"
-        differs = np.abs(survey.echo.current - held).max() > OTHER_CURRENT * np.abs(held).max()
-        found += [f"{flag} contradicts the current that the files hold; the flag was followed"] * bool(
-            differs
-        )
+    if current is not None and (request.ricker or request.current):
+        held = empty.current if scans.current is None and empty else scans.current
+        found += contradiction("--ricker" if request.ricker else "--current", current, held)
     if gain and gain.unexplained is not None and gain.unexplained > POOR_CALIBRATION:
         found.append(
             f"one gain leaves {gain.unexplained:.0%} of the calibration scans unexplained; check the "

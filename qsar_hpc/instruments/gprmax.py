@@ -20,12 +20,9 @@ def read_gprmax(file: h5py.File) -> Recording:
     """The field along a 2-D model's invariant axis, with whatever the file holds of positions and current."""
     step = positive_number("the attribute dt", file.attrs.get("dt", np.nan), "s")
     receivers = _members(file, "rxs")
-    sources = _members(file, "srcs") or _members(file, "trace_metadata/srcs")
-    lines = _members(file, "tls")
+    sources, lines = driven_sources(file)
     if not receivers:
         raise InputError("holds no receiver; add #rx to the model")
-    if (count := len(sources) + len(lines)) > 1:
-        raise InputError(f"has {count} sources; convert reads models with one source in each run")
 
     invariant, flat = _invariant_axis(file, receivers[0], sources)
     component = "E" + "xyz"[invariant]
@@ -36,7 +33,11 @@ def read_gprmax(file: h5py.File) -> Recording:
     version = text(file.attrs.get("gprMax"))
 
     warnings = []
-    if not flat:
+    if flat is None:
+        warnings.append(
+            f"holds only {component}, so it does not show a 2-D model; if it is 3-D, calibrate it"
+        )
+    elif not flat:
         warnings.append(f"the model is not 2-D TM, so its {component} is not a line source's; calibrate it")
     return Recording(
         f"gprMax {version or 'merged'} output, {component} in V/m",
@@ -53,6 +54,39 @@ def read_gprmax(file: h5py.File) -> Recording:
         lag=step / 2 if (version or "").startswith("3.1.7") else 0.0,
         warnings=tuple(warnings),
     )
+
+
+def driven_sources(file: h5py.File) -> tuple[list[str], list[str]]:
+    """The names under srcs, and under tls, of the one source that sends, if the file lists any.
+
+    An antenna model may load its receiver with a second source that has no amplitude.
+    """
+    sources = _members(file, "srcs") or _members(file, "trace_metadata/srcs")
+    names = [f"srcs/{name}" for name in sources] + [f"tls/{name}" for name in _members(file, "tls")]
+    if len(names) > 1:
+        silent = {name: _is_silent(file, name) for name in names}
+        if len(names := [name for name in names if not silent[name]] or names[:1]) > 1:
+            raise InputError(f"has {len(names)} sources; convert reads models with one source in each run")
+    return [name[5:] for name in names if name[0] == "s"], [name[4:] for name in names if name[0] == "t"]
+
+
+def _is_silent(file: h5py.File, source: str) -> bool:
+    """By its waveform; or where the file has none, by being a load that stands at a receiver."""
+    for name in (f"{source}/excitation/samples", f"{source}/Vinc"):
+        if name in file:
+            require_size(file[name].size or 0)
+            return not dataset(file, name).any()
+
+    def place(name: str) -> np.ndarray:
+        listed = f"trace_metadata/{name}/Position"
+        given = (
+            dataset(file, listed) if listed in file else getattr(file.get(name), "attrs", {}).get("Position")
+        )
+        return np.ravel(np.nan if given is None else given)[:3]
+
+    kind = text(getattr(file.get(source), "attrs", {}).get("Type"))
+    receivers = [place(f"rxs/{name}") for name in _members(file, "rxs")]
+    return kind != "HertzianDipole" and any(np.allclose(place(source), at, 0, 1e-6) for at in receivers)
 
 
 def ricker(time: np.ndarray, frequency: float) -> np.ndarray:
@@ -78,8 +112,8 @@ def _members(file: h5py.File, name: str) -> list[str]:
     return sorted(names, key=lambda key: (len(key), key))
 
 
-def _invariant_axis(file: h5py.File, receiver: str, sources: list[str]) -> tuple[int, bool]:
-    """The axis of the field to read, and whether the model is 2-D TM about it."""
+def _invariant_axis(file: h5py.File, receiver: str, sources: list[str]) -> tuple[int, bool | None]:
+    """The axis of the field to read, and whether the model is 2-D TM about it, if the file shows."""
     cells = np.ravel(file.attrs.get("nx_ny_nz", ()))
     if len(flat := np.flatnonzero(cells[:3] == 1)):
         return int(flat[-1]), True
@@ -92,7 +126,8 @@ def _invariant_axis(file: h5py.File, receiver: str, sources: list[str]) -> tuple
     source = file.get(f"srcs/{sources[0]}") if sources else None
     driven = None if source is None else text(source.attrs.get("Polarisation"))
     if len(live) == 1:
-        return live[0], not len(cells)
+        others = sum(f"rxs/{receiver}/E{letter}" in file for letter in "xyz") > 1
+        return live[0], False if len(cells) else others or None
     return "xyz".index(driven) if driven in ("x", "y") else 2, False
 
 

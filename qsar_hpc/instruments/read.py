@@ -31,7 +31,7 @@ def in_order(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
         if (real := os.path.realpath(path)) in seen:
             raise InputError(f"{path}: is listed twice")
         seen.add(real)
-    return sorted(paths, key=_natural)
+    return sorted(paths, key=natural_order)
 
 
 def read_recordings(paths: Sequence[Path], hints: Hints) -> Recording:
@@ -100,7 +100,7 @@ def _recognise(path: Path, hints: Hints) -> Recording:
     return replace(found, heeded=found.heeded | {"transpose"})
 
 
-def _natural(path: Path) -> list[str | float]:
+def natural_order(path: Path) -> list[str | float]:
     """Numbers in a name compare by value, so that scan_-10 comes before scan_-5, and 7.5 before 10."""
     pieces = re.split(r"((?:(?<![^_\s=/])-)?[0-9]+(?:\.[0-9]+)?)", path.as_posix().lower())
     return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]

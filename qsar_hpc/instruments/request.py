@@ -19,6 +19,7 @@ from qsar_hpc.instruments.recording import Hints
 from qsar_hpc.instruments.tables.pairs import PAIRS
 from qsar_hpc.instruments.tables.units import UNITS
 from qsar_hpc.radar.advice import PATHS
+from qsar_hpc.radar.survey import ANTENNA_KINDS
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Request:
     incident: bool = False
     reference: list[Path] = field(default_factory=list)
     cylinder: tuple[float, float] | None = None
+    line_spacing: float | None = None
     left_out: tuple[tuple[Path, str], ...] = ()  # caught by a pattern, and the flag that each belongs to
     hints: Hints = field(default_factory=Hints)
     geometry: Geometry = field(default_factory=Geometry)
@@ -103,6 +105,12 @@ def _finite(flag: str, value: Any) -> float:
 def _positive(flag: str, value: Any) -> float:
     if (number := _finite(flag, value)) <= 0:
         raise InputError(f"{flag}: {value} is not above zero")
+    return number
+
+
+def _nonzero(flag: str, value: Any) -> float:
+    if not (number := _finite(flag, value)):
+        raise InputError(f"{flag} cannot be 0")
     return number
 
 
@@ -197,7 +205,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("radius", "frequency", "time_step", "ricker"), _positive),
     **dict.fromkeys(("band", "keep_band"), _band),
     **dict.fromkeys(("clockwise", "transpose", "conjugate", "incident"), _switch),
-    **dict.fromkeys(("variable", "parameter"), _word),
+    **dict.fromkeys(("variable", "parameter", "line_name"), _word),
     "centre": partial(_numbers, "X Y"),
     "circle": partial(_numbers, "RANGE START"),
     "arc": partial(_numbers, "RANGE START STOP"),
@@ -210,13 +218,15 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("depth", "trace_spacing", "time_window", "ground_error", "clip_level"), _positive),
     **dict.fromkeys(("offset", "height", "ground_conductivity"), partial(_at_least, 0)),
     **dict.fromkeys(("channel", "traces"), _count),
-    **dict.fromkeys(("time_zero", "gain"), _finite),
+    **dict.fromkeys(("time_zero", "gain", "cross_line"), _finite),
     "ground_permittivity": partial(_at_least, 1),
     "stretch": partial(_numbers, "X0 X1"),
     "mode": partial(_one_of, MODES),
     "direct_wave": partial(_one_of, PATHS),
     **dict.fromkeys(("sounding", "plate"), _file),
     "known_depth": _known_depth,
+    "antenna": partial(_one_of, ANTENNA_KINDS),
+    "line_spacing": _nonzero,
     "time_gain": _series,
     "keep_drift": _switch,
 }
@@ -224,6 +234,7 @@ _RIVALS = (
     ("circle", "arc", "line", "positions"),
     ("unit", "band", "time_step"),
     ("current", "ricker"),
+    ("time_window", "time_step"),
     ("ground_permittivity", "sounding"),
     ("reference", "incident", "delay"),
 )

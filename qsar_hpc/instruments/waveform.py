@@ -13,6 +13,8 @@ from qsar_hpc.instruments.tables.echoes import read_tables
 from qsar_hpc.instruments.tables.headings import read_heading
 from qsar_hpc.radar.checks import finite_array
 
+OTHER_CURRENT = 0.02  # of the peak
+
 
 def read_current(path: Path, time: np.ndarray, unit: str | None) -> np.ndarray:
     """Amperes at `time` (T,) s, from a gprMax 4 trace, columns of time and current, or samples at `time`.
@@ -42,6 +44,20 @@ def read_current(path: Path, time: np.ndarray, unit: str | None) -> np.ndarray:
         if inside.sum() < 2:
             raise InputError("its times do not overlap those of the traces; check their units")
         return np.where(inside, CubicSpline(known, current)(time), 0.0)
+
+
+def contradiction(flag: str, given: np.ndarray, held: np.ndarray | None) -> list[str]:
+    """A warning if the current (T,) that `flag` gives is not the one that the files hold."""
+    if held is None or np.abs(given - held).max() <= OTHER_CURRENT * np.abs(held).max():
+        return []
+    factor = float(held @ given) / (float(given @ given) or 1)
+    scaled = np.abs(factor * given - held).max() <= 5 * OTHER_CURRENT * np.abs(held).max()
+    how = (
+        f"which is {factor:.3g} times as large, and so will the echoes be"
+        if scaled
+        else f"which has another shape or time, and a peak of {np.abs(held).max():.3g} A"
+    )
+    return [f"{flag} contradicts the current that the files hold, {how}; the flag was followed"]
 
 
 def _in_time(table: Table, unit: str | None) -> tuple[np.ndarray, np.ndarray]:

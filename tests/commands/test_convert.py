@@ -142,7 +142,7 @@ def test_measured_sweeps_less_their_background_raise_no_warning(shared_data, cap
 def test_python_has_a_keyword_for_each_flag():
     add_flags(parser := argparse.ArgumentParser())
     flags = vars(parser.parse_args(["scan.s1p", "--out", "survey.h5"]))
-    assert set(inspect.signature(convert_files).parameters) == flags.keys() - {"out"}
+    assert set(inspect.signature(convert_files).parameters) == flags.keys() - {"out", "line_spacing"}
 
 
 def test_python_gets_the_survey_and_its_warnings():

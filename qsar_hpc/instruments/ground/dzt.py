@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.files.text import require_file
+from qsar_hpc.instruments.ground.dzt_history import processing, time_gain
 from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index, read_records, sample_count
 
 HEADER = 1024  # bytes
@@ -15,9 +15,18 @@ MOST_CHANNELS = 16
 _WORDS = {8: ("u1", 128), 16: ("<u2", 32768), 32: ("<i4", 0)}  # the type, and the value of silence
 
 
+def is_dzt(path: Path, opening: bytes) -> bool:
+    """Whether the first kilobyte has the tag, and the counts, that a header has."""
+    if len(opening) < HEADER:
+        return False
+    tag, start, samples, bits = struct.unpack_from("<4H", opening)
+    (channels,) = struct.unpack_from("<H", opening, 52)
+    counts = bits in _WORDS and 1 <= channels <= MOST_CHANNELS and start > 0 and samples > 0
+    return counts and tag & 0xFF in (0xFF, 0) and (start % HEADER == 0 or start < HEADER)
+
+
 def read_dzt(path: Path, options: GroundOptions) -> Line:
     """One channel of a DZT file."""
-    require_file(path)
     with path.open("rb") as file:
         headers = file.read(HEADER * MOST_CHANNELS)
     if len(headers) < HEADER:
@@ -37,7 +46,7 @@ def read_dzt(path: Path, options: GroundOptions) -> Line:
     # A small offset counts kilobytes. Old files give one header's size, however many there are.
     start = max(start * HEADER if start < HEADER else start, HEADER * channels)
     record = np.dtype([("samples", word, (channels, sample_count("the samples a trace", samples)))])
-    traces = read_records(path, start, record, options.traces)["samples"][:, channel].astype(float) - silence
+    traces = read_records(path, start, record, options.traces)["samples"][:, channel]
 
     header = headers[HEADER * channel :][:HEADER]
     if header[4:8] != headers[4:8]:
@@ -55,8 +64,9 @@ def read_dzt(path: Path, options: GroundOptions) -> Line:
         permittivity=permittivity if 1 < permittivity < 100 else None,
         warnings=warnings,
     )
-    if antenna := re.sub(rb"[^ -~]", b"", header[98:112].partition(b"\0")[0]).decode().strip():
-        line.notes.append(f"antenna {antenna}")
+    line.antenna = re.sub(rb"[^ -~]", b"", header[98:112].partition(b"\0")[0]).decode().strip()
+    line.load(options, lambda words: _about_zero(words, silence))
+    traces = line.traces
     if first_time:
         line.notes.append(f"time zero {-first_time:.4g} ns after the first sample (not relied on)")
     if bits == 32 or _opens_with_marks(traces):
@@ -64,7 +74,7 @@ def read_dzt(path: Path, options: GroundOptions) -> Line:
         if marked := np.count_nonzero(line.marked):
             line.notes.append(f"{marked} trace(s) marked by the operator")
         traces[:, :2] = traces[:, 2:3]
-    if (gain := _time_gain(header)) and np.ptp(gain):
+    if (gain := time_gain(header)) and np.ptp(gain):
         if bits == 32:
             points = " ".join(f"{value:.3g}" for value in gain)
             line.warnings.append(
@@ -73,25 +83,29 @@ def read_dzt(path: Path, options: GroundOptions) -> Line:
             )
         else:
             line.time_gain = gain
+    steps, unknown = processing(header)
+    if steps:
+        line.doubts.append(
+            f"the header's history records {' and '.join(steps)}, so the traces are not raw, and the map "
+            "may be wrong; convert the radar's own file if you have it"
+        )
+    if unknown:
+        line.warnings.append(
+            f"the header's history has a step that is not known here (code {unknown[0]}); if the line was "
+            "processed, convert the radar's own file instead"
+        )
     return line
+
+
+def _about_zero(words: np.ndarray, silence: int) -> np.ndarray:
+    """Radars add `silence` to every sample. Some converters write signed words, which then seem to leap."""
+    shifted = words.astype(float) - silence
+    leaps = np.abs(np.diff(shifted[:: len(words) // 100 + 1, 2:])) > 1.5 * silence
+    signed = silence and leaps.mean() > 0.01 and np.median(np.abs(shifted[0])) > silence / 2
+    return shifted - np.where(shifted >= 0, silence, -silence) if signed else shifted
 
 
 def _opens_with_marks(traces: np.ndarray) -> bool:
     """Whether the first two words of the traces stand apart from the signal, as counters and marks do."""
     usual = np.abs(np.diff(traces[:, 2:12])).max()
     return bool(np.abs(np.diff(traces[:, :3])).max() > 4 * usual + 2)
-
-
-def _time_gain(header: bytes) -> tuple[float, ...] | None:
-    """dB at even steps: a count and that many floats, in their own block or after the history's code 59."""
-    block, block_size, _, _, history, history_size = struct.unpack_from("<6H", header, 40)
-    steps = header[history : history + history_size]
-    candidates = [header[block : block + block_size]] if block >= 128 else []
-    candidates += [steps[found.end() :] for found in re.finditer(rb"\x3b(?=[\x01-\x20]\x00)", steps)]
-    for candidate in candidates:
-        count = int.from_bytes(candidate[:2], "little")
-        if count and len(candidate) >= 2 + 4 * count:
-            gain = struct.unpack_from(f"<{count}f", candidate, 2)
-            if all(value == 0 or 1e-4 < abs(value) < 150 for value in gain):
-                return gain
-    return None

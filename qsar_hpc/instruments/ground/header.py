@@ -4,23 +4,43 @@ import re
 from pathlib import Path
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.files.text import read_text, require_file
+from qsar_hpc.files.text import looks_like_text, read_text, require_file
 
 LARGEST_HEADER = 1_000_000  # bytes
 METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 METRES |= {"foot": 0.3048, "in": 0.0254, "inch": 0.0254, "inche": 0.0254}
 
 
-def partner(path: Path, *suffixes: str) -> Path:
-    """`path` if it has one of `suffixes`, or else the file beside it that has the earliest, in any case."""
-    require_file(path)
-    if path.suffix.lower() in suffixes:
-        return path
-    beside = sorted(other for other in path.parent.iterdir() if other.stem.lower() == path.stem.lower())
+def is_text(path: Path) -> bool:
+    """Whether the file starts as text, in any encoding."""
+    with path.open("rb") as file:
+        return looks_like_text(file.read(4096))
+
+
+def has_fields(opening: bytes, separator: str, *names: str) -> bool:
+    """Whether a file's `opening` bytes have a line for each of `names`."""
+    text = opening.replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+    return all(re.search(rf"(?im)^[^A-Z0-9#!%/\n]*{name} *{separator}", text) for name in names)
+
+
+def beside(path: Path, suffix: str) -> list[Path]:
+    """The files of the same name with `suffix`, in any case; those in this one's case, if there are any."""
+    name = (path.stem + suffix).lower()
+    found = sorted(other for other in path.parent.iterdir() if other.name.lower() == name)
+    return [other for other in found if other.stem == path.stem] or found
+
+
+def pair(path: Path, header: str, *data: str) -> tuple[Path, Path]:
+    """The header and the traces that `path` is one of. Its partner ends in `header`, or in one of `data`."""
+    suffix = path.suffix.lower()
+    if suffix == header or (suffix not in data and is_text(path)):
+        return path, _partner(path, data)
+    return _partner(path, (header,)), path
+
+
+def _partner(path: Path, suffixes: tuple[str, ...]) -> Path:
     for suffix in suffixes:
-        found = [other for other in beside if other.suffix.lower() == suffix]
-        found = [other for other in found if other.stem == path.stem] or found
-        if len(found) > 1:
+        if len(found := beside(path, suffix)) > 1:
             raise InputError(f"could go with {found[0].name} or {found[1].name}; move one of them away")
         if found:
             require_file(found[0])
@@ -40,6 +60,10 @@ class Header:
             name, found, value = line.lstrip("\ufeff").partition(separator)
             if found:
                 self._fields.setdefault(" ".join(name.upper().split()), []).append(value.strip())
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._fields)
 
     def text(self, name: str) -> str:
         """The field's value; empty if there is none."""

@@ -5,20 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsar_hpc.errors import InputError
+from qsar_hpc.instruments.ground import sense
+from qsar_hpc.instruments.ground.antennas import known_antenna
 from qsar_hpc.instruments.ground.line import GroundOptions, Line
-from qsar_hpc.preparation.sounding import offset_growth
+from qsar_hpc.preparation.sounding import air_wave_arrival, offset_growth
 from qsar_hpc.preparation.traces import central_frequency
 from qsar_hpc.radar.units import LIGHT_SPEED
 
 FEWEST_TRACES = 2
-WIDEST_OFFSET = 1e4  # m
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The S traces to keep, as indices, with their midpoints and offsets (S,) in m; times (T,) s; Hz."""
+    """S places, with their midpoints and offsets (S,) in m; times (T,) s; the central frequency, Hz.
+
+    kept: the file's traces that are used.
+    firsts: (S,) where each place's run starts among those.
+    """
 
     kept: np.ndarray
+    firsts: np.ndarray
     middles: np.ndarray
     offsets: np.ndarray
     time: np.ndarray
@@ -30,8 +36,15 @@ class Layout:
         """x of the senders, and of the receivers."""
         return self.middles - self.offsets / 2, self.middles + self.offsets / 2
 
+    def stacked(self, values: np.ndarray) -> np.ndarray:
+        """(S, N), the mean at each place of `values`, which has a row for each of the file's traces."""
+        if len(self.firsts) == len(self.kept):
+            return values[self.kept]
+        counts = np.diff(self.firsts, append=len(self.kept))
+        return np.add.reduceat(values[self.kept], self.firsts) / counts[:, None]
+
     def describe(self) -> str:
-        count, (first, last) = len(self.kept), self.offsets[[0, -1]]
+        count, (first, last) = len(self.firsts), self.offsets[[0, -1]]
         if self.sounding:
             return f"a wide-angle sounding of {count} traces, at offsets from {first:.4g} to {last:.4g} m"
         spacing = np.ptp(self.middles) / (count - 1)
@@ -49,6 +62,8 @@ def lay_out(line: Line, options: GroundOptions, frequency: float | None) -> Layo
         )
     if not live.all():
         line.warnings.append(f"{count - live.sum()} dead trace(s) were left out")
+    if frequency is None and line.sweep:
+        frequency = float(line.sweep.frequency[[0, -1]].mean())
     frequency = frequency or central_frequency(line.traces[live], time)
     if not 1 / time[-1] <= frequency <= 0.5 / time[1]:
         raise InputError(
@@ -56,49 +71,36 @@ def lay_out(line: Line, options: GroundOptions, frequency: float | None) -> Layo
             f"{time[-1]:.4g} s; check --frequency and --time-window"
         )
 
-    along = _along(line, options)
+    along = line.along(options)
     listed = np.atleast_1d(line.offset if line.offset is not None else 0.0)
     if options.mode != "line" and np.ptp(listed) > max(0.5 * listed.mean(), LIGHT_SPEED / frequency / 4):
         shift = 0.0 if options.offset is None else options.offset - listed[0]
         middles, offsets, sounding = along, listed + shift, True
+        sense.check_listed_offsets(line, line.traces[live], time, offsets[live], frequency)
     else:
-        if not along.any():
+        if not np.ptp(along):
             raise InputError("its traces all lie at one place; give --trace-spacing in metres")
+        along = sense.between_fixes(line, along)
+        sense.check_spacing(line, options, along, LIGHT_SPEED / frequency)
         middles, offsets, sounding = _by_the_air_wave(line, options, along, live, time, frequency)
-    if offsets.min() < 0 or offsets.max() > min(WIDEST_OFFSET, 2 * LIGHT_SPEED * time[-1]):
-        raise InputError(
-            f"its offsets run from {offsets[0]:.4g} to {offsets[-1]:.4g} m, which a record of "
-            f"{time[-1] * 1e9:.4g} ns cannot hold; give --offset in metres"
-        )
+    sense.check_offsets(line, offsets, time, LIGHT_SPEED / frequency)
+    sense.check_frequency(line, frequency)
 
     if options.stretch:
         (low, high), where = sorted(options.stretch), offsets if sounding else middles
         live &= (where >= low - 1e-9) & (where <= high + 1e-9)
-        if live.sum() < FEWEST_TRACES:
-            raise InputError(
-                f"--stretch {low:g} {high:g} holds {live.sum()} trace(s); the line runs from "
-                f"{where.min():.4g} to {where.max():.4g} m"
-            )
     kept = np.flatnonzero(live)
-    return Layout(kept, middles[kept], offsets[kept], time, frequency, sounding)
-
-
-def _along(line: Line, options: GroundOptions) -> np.ndarray:
-    """(S,) m from the first trace, never falling."""
-    if options.trace_spacing:
-        return options.trace_spacing * np.arange(len(line.traces))
-    if line.positions is None:
-        raise InputError(f"{line.unplaced}; give --trace-spacing, the metres from one trace to the next")
-    along = line.positions - line.positions[0]
-    if along[-1] < 0:
-        line.warnings.append("the file's positions fall; x is the distance from its first trace")
-        along = -along
-    if (back := np.flatnonzero(np.diff(along) < 0)).size:
+    moved = np.abs(np.diff(middles[kept], prepend=np.inf)) + np.abs(np.diff(offsets[kept], prepend=np.inf))
+    if len(firsts := np.flatnonzero(moved > 1e-9)) < FEWEST_TRACES:
+        if not options.stretch:
+            raise InputError("its live traces all lie at one place; give --trace-spacing in metres")
         raise InputError(
-            f"its positions turn back after trace {back[0] + 1}; keep the first pass with --traces "
-            f"{back[0] + 1}, or give --trace-spacing"
+            f"--stretch {low:g} {high:g} holds {len(firsts)} trace(s); the line runs from "
+            f"{where.min():.4g} to {where.max():.4g} m"
         )
-    return along
+    if repeats := len(kept) - len(firsts):
+        line.warnings.append(f"{repeats} trace(s) repeat the position before them, and were averaged with it")
+    return Layout(kept, firsts, middles[kept][firsts], offsets[kept][firsts], time, frequency, sounding)
 
 
 def _by_the_air_wave(
@@ -110,7 +112,9 @@ def _by_the_air_wave(
     frequency: float,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The midpoints, the offsets, and whether they grow. Headers often call a sounding a line."""
-    growth = 0 if options.mode == "line" else offset_growth(line.traces[live], time, along[live], frequency)
+    fixed = options.mode == "line" or (line.sweep and not options.mode)
+    growth = 0 if fixed else offset_growth(line.traces[live], time, along[live], frequency)
+    confirmed = bool(growth)
     if growth and not line.sounding and not options.mode:
         line.warnings.append(
             "the header calls this a line, but its first arrival recedes at the speed of light, so it was "
@@ -121,16 +125,49 @@ def _by_the_air_wave(
             "no air wave confirms the sounding's steps; each is taken as the offset's growth"
         )
         growth = 1
-    offset = options.offset
-    if offset is None and growth and line.opening:
-        offset = line.opening
-        line.notes.append(f"a start at {offset:g} m, taken as the first offset (--offset)")
-    if offset is None and line.offset is not None:
-        offset = float(np.median(line.offset))
-    if offset is None:
-        raise InputError("does not record the antennas' separation; give --offset in metres, such as 0.06")
     if not growth:
-        return along, np.full_like(along, offset), False
+        return along, np.full_like(along, _offset(line, options)), False
+
+    along = along - along[0]
+    gained = growth * along - min(growth * along[-1], 0)  # over the least offset
+    if options.offset is not None:
+        offsets = options.offset + growth * along
+    else:
+        arrival = air_wave_arrival(line.traces[live], time, gained[live], frequency) if confirmed else None
+        offsets = _least_offset(line, options, arrival, LIGHT_SPEED / frequency) + gained
     # One antenna walks, or both part from a common midpoint.
-    offsets = offset + growth * along - (0 if growth > 0 or options.offset else growth * along[-1])
     return (along / 2 if abs(growth) == 1 else 0 * along), offsets, True
+
+
+def _offset(line: Line, options: GroundOptions) -> float:
+    held = None if line.offset is None else float(np.median(line.offset))
+    if options.offset is not None:
+        line.overrule("--offset", "{:.4g} m", held, options.offset)
+        return options.offset
+    if held is not None:
+        return held
+    if (antenna := known_antenna(line.antenna, line.form)).offset is None:
+        raise InputError(f"{line.unspaced}; give --offset in metres, such as 0.06")
+    line.notes.append(f"no offset, so {antenna.offset:g} m was taken, {antenna.source} (--offset)")
+    return antenna.offset
+
+
+def _least_offset(line: Line, options: GroundOptions, arrival: float | None, wavelength: float) -> float:
+    """A sounding's first offset. Its start may be that or a mark on the tape; the air wave tells which."""
+    stated = {"start": line.opening, "separation": None if line.offset is None else np.median(line.offset)}
+    if not (claims := {name: float(value) for name, value in stated.items() if value}):
+        return _offset(line, options)
+    # The pulse's middle follows its first break by up to a period or two. With no time zero in the header,
+    # the pulse can have left no more than that before the record began.
+    flown = np.inf if arrival is None else LIGHT_SPEED * (arrival - (line.first_break or 0))
+    least = flown - 2.5 * wavelength if line.first_break and arrival is not None else 0
+    fitting = [name for name, value in claims.items() if least < value < flown + 1.5 * wavelength]
+    chosen = (fitting or list(claims))[0]
+    line.notes.append(f"a {chosen} of {claims[chosen]:g} m, taken as the first offset (--offset)")
+    if not fitting or chosen != next(iter(claims)):
+        (line.warnings if fitting else line.doubts).append(
+            f"the air wave has come at most {flown + 1.5 * wavelength:.2g} m by the nearest trace, which "
+            f"contradicts the header's {next(iter(claims))} of {next(iter(claims.values())):g} m; the first "
+            f"offset was taken as its {chosen}, {claims[chosen]:g} m, and --offset sets it"
+        )
+    return claims[chosen]

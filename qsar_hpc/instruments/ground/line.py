@@ -1,15 +1,18 @@
 """What a ground radar's file holds, and what the user says about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.recording import MOST_SAMPLES
+from qsar_hpc.radar.echo import Sweep
 
 FEWEST_SAMPLES = 16
 MODES = ("line", "sounding")
+AGREE = 0.02  # relative: a flag that is nearer than this to a header does not contradict it
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class GroundOptions:
     keep_drift: bool = False
     plate: Path | None = None
     known_depth: tuple[float, ...] | None = None
+    antenna: str | None = None
+    line_name: str | None = None
+    cross_line: float | None = None
 
 
 @dataclass(eq=False)
@@ -44,13 +50,18 @@ class Line:
     """S traces as recorded, filled in as a file is read. What the file does not hold is None.
 
     form: the format and how it was read, in words.
-    traces: (S, T), about zero.
+    traces: (S, T), about zero. Until `load` they may be a view of the file.
+    sweep: (S, K), if the radar stepped its frequency. The traces are then made from it.
     window: s, T times the time step.
     positions: (S,) m along the line, from any origin.
-    unplaced: why there are no positions.
+    start: x of the first of these traces, m.
+    lengths: m, the ways to read what the header says of the line's length.
+    unplaced, unspaced: why there are no positions, and why no offset.
     offset: m from sender to receiver; (S,) if the file gives each trace's.
     sounding: the header says that the offset grows.
     opening: m, the first offset if this is a sounding.
+    first_break: s into the record, where the operator put time zero.
+    antenna: its name in the header.
     permittivity: the operator's guess.
     time_gain: dB, at even steps through the window.
     current: (T,) A, of a simulation.
@@ -62,10 +73,16 @@ class Line:
     traces: np.ndarray
     window: float | None
     positions: np.ndarray | None = None
+    sweep: Sweep | None = None
+    start: float = 0.0
+    lengths: tuple[float, ...] = ()
     unplaced: str = "holds no positions"
+    unspaced: str = "does not record the antennas' separation"
     offset: float | np.ndarray | None = None
     sounding: bool = False
     opening: float | None = None
+    first_break: float | None = None
+    antenna: str = ""
     permittivity: float | None = None
     time_gain: tuple[float, ...] | None = None
     kind: str = "dipole"
@@ -75,6 +92,49 @@ class Line:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    def along(self, options: GroundOptions) -> np.ndarray:
+        """(S,) x of each trace, m. It starts at `start`, and never falls."""
+        if options.trace_spacing:
+            return self.start + options.trace_spacing * np.arange(len(self.traces))
+        if self.positions is None:
+            raise InputError(f"{self.unplaced}; give --trace-spacing, the metres from one trace to the next")
+        along = self.positions - self.positions[0]
+        along = -along if along[-1] < 0 else along
+        if (back := np.flatnonzero(~(np.diff(along) >= 0))).size:
+            raise InputError(
+                f"its positions turn back after trace {back[0] + 1}; keep the first pass with --traces "
+                f"{back[0] + 1}, or give --trace-spacing"
+            )
+        return self.start + along
+
+    def load(self, options: GroundOptions, decode: Callable[[np.ndarray], np.ndarray] | None = None) -> slice:
+        """Read the traces as floats, and say which. Of a file past the limit, only --stretch is read."""
+        count, samples = self.traces.shape[:2]
+        rows = slice(0, min(count, options.traces or count))
+        if rows.stop * samples > MOST_SAMPLES:
+            along, most = self.along(options)[rows], MOST_SAMPLES // samples
+            low, high = sorted(options.stretch or (-np.inf, np.inf))
+            rows = slice(*np.searchsorted(along, (low - 1e-9, high + 1e-9)))
+            if not 0 < rows.stop - rows.start <= most:
+                raise InputError(
+                    f"holds {count * samples:,} samples along {along[-1]:.6g} m, and the limit is "
+                    f"{MOST_SAMPLES:,}; keep a part, such as --stretch 0 {along[most - 1] * 0.99:.3g}"
+                )
+            self.start = float(along[rows.start])
+        if options.traces or rows != slice(0, count):
+            self.lengths = ()
+        self.traces = decode(self.traces[rows]) if decode else np.array(self.traces[rows], float)
+        self.positions = None if self.positions is None else self.positions[rows]
+        self.offset = self.offset[rows] if isinstance(self.offset, np.ndarray) else self.offset
+        return rows
+
+    def overrule(self, flag: str, what: str, held: float | None, given: float) -> None:
+        """Report a flag whose value is not the file's. `what` has a {} for the value."""
+        if held and np.isfinite(held) and abs(given / held - 1) > AGREE:
+            self.warnings.append(
+                f"{flag} contradicts the file, which gives {what.format(held)}; the flag was followed"
+            )
 
     def note_relief(self, elevation: np.ndarray) -> None:
         """Own up to elevations (S,) that a flat surface cannot follow."""
@@ -86,10 +146,15 @@ class Line:
 
 
 def read_records(
-    path: Path, start: int, record: np.dtype, wanted: int | None, promised: float | None = None
+    path: Path,
+    start: int,
+    record: np.dtype,
+    wanted: int | None,
+    promised: float | None = None,
+    trailer: int = 0,
 ) -> np.ndarray:
-    """The first `wanted` traces from byte `start` on, each one `record`; or all, if none is cut or lost."""
-    whole, rest = divmod(max(path.stat().st_size - start, 0), record.itemsize)
+    """A view of the first `wanted` traces from byte `start` on; or of all, if none is cut or lost."""
+    whole, rest = divmod(max(path.stat().st_size - start - trailer, 0), record.itemsize)
     if wanted and wanted > whole:
         raise InputError(f"holds {whole} whole traces, fewer than --traces {wanted}")
     if not wanted and (rest or not whole or whole < (promised or 0)):
@@ -101,8 +166,7 @@ def read_records(
             + ". Copy it again"
             + (f", or keep the whole ones with --traces {whole}" if whole else "")
         )
-    require_size((wanted or whole) * int(np.prod(record["samples"].shape)))
-    return np.fromfile(path, record, wanted or whole, offset=start)
+    return np.asarray(np.memmap(path, record, "r", start, (wanted or whole,)))
 
 
 def sample_count(name: str, value: float) -> int:

@@ -20,8 +20,19 @@ from qsar_hpc.instruments.tables.matlab import Variables, read_version_5, read_v
 Arrays = dict[str, np.ndarray]
 
 
+def is_array_file(path: Path) -> bool:
+    """Whether `read_arrays` takes the file for its own."""
+    with path.open("rb") as file:
+        start = file.read(128)
+    return start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5", b"MATLAB 7.3")) or (
+        path.suffix.lower() == ".mat" and b"\0" in start
+    )
+
+
 def read_arrays(path: Path) -> Variables | None:
     """The numbers and text in a .npy, .npz or MATLAB file by name, or None for any other file."""
+    if not is_array_file(path):
+        return None
     with path.open("rb") as file:
         start = file.read(128)
     if start.startswith(b"\x93NUMPY"):
@@ -33,10 +44,8 @@ def read_arrays(path: Path) -> Variables | None:
         found = _plain(_read_npz(path))
     elif start.startswith(b"MATLAB 7.3"):
         found = read_version_73(path)
-    elif start.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in start):
-        found = read_apart(_read_matlab, path)
     else:
-        return None
+        found = read_apart(_read_matlab, path)
     with np.errstate(all="ignore"):
         arrays = {
             name: array.astype(complex if array.dtype.kind == "c" else float)

@@ -60,6 +60,22 @@ def read_points(table: Table, centre: tuple[float, float], channels: int) -> np.
     raise InputError(_ASK)
 
 
+def read_along(table: Table) -> np.ndarray | None:
+    """(rows,) m along a line, from a column of distances, or from the coordinates of its points."""
+    columns = _columns(table)
+    if not any(columns.values()):
+        bare = [at for at, name in enumerate(table.names) if not name or unit_among(_words(name), "m")]
+        used = bare[-2:] if len(bare) < 2 or not is_counter(table.numbers[:, bare[0]]) else bare[1:3]
+    else:
+        used = columns["range"][:1] or columns["x"][:1] + columns["y"][:1]
+    if not used:
+        return None
+    points = finite_array("the positions", _metres(table, used).real, ("rows", "columns"))
+    if len(moving := np.flatnonzero(np.ptp(points, axis=0))) < 2:
+        return points[:, moving[0] if len(moving) else 0]
+    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+
+
 def row_for_each(table: Table, origins: tuple[str, ...], count: int) -> Table:
     """A row for each of `count` scans: by their files' names, by a column that counts, or as they come."""
     every = range(len(table.names))
