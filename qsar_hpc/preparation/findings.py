@@ -22,6 +22,7 @@ class Findings:
     permittivity: of the ground, if it was estimated or has an error.
     time_zero: s on the raw survey's time axis, when the middle of the pulse left the sender.
     gain: the factor on the prepared echoes, so 1; its error is relative. None if they came calibrated.
+    silent: under a line, nothing but flat layers echoes above the noise.
     notes: a sentence for each thing that was done.
     doubts: a sentence for each reason to lower a verdict.
     """
@@ -29,5 +30,6 @@ class Findings:
     permittivity: Estimate | None = None
     time_zero: Estimate | None = None
     gain: Estimate | None = None
+    silent: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

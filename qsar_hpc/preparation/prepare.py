@@ -17,6 +17,7 @@ from qsar_hpc.preparation.ground import consensus, fit_hyperbolas
 from qsar_hpc.preparation.patch import Ground, Hyperbola
 from qsar_hpc.preparation.point_source import half_integral, spreading
 from qsar_hpc.preparation.raw import RawScan
+from qsar_hpc.preparation.silence import is_silent
 from qsar_hpc.preparation.sounding import ground_wave
 from qsar_hpc.preparation.traces import analytic
 from qsar_hpc.radar.advice import Advice
@@ -81,6 +82,9 @@ def prepare(survey: Survey) -> Prepared:
     if (checked := _with_direct_wave_tested(survey, scan, findings)) is not survey:
         survey, scan, advice = checked, RawScan.of(checked), checked.advice
     scan = _conditioned(survey, scan, findings)
+    if survey.total and scan.is_line and is_silent(scan):
+        findings.silent = True
+        findings.notes.append("nothing echoes above the noise, unless it is flat: the traces are all alike")
     survey = _with_path(survey, scan)
     hyperbolas: list[Hyperbola] = []
     if unknown:

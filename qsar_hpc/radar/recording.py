@@ -32,6 +32,7 @@ class Recording:
     length: how long a single scattering in the region can last.
     discrete: nothing is implied between the frequencies.
     latest: the delay of the last echo that was recorded.
+    centred: the radar is known to have sent the central frequency, as a line's direct wave shows.
     """
 
     frequency: np.ndarray
@@ -40,6 +41,7 @@ class Recording:
     length: float
     discrete: bool
     latest: float = math.inf
+    centred: bool = False
 
     @classmethod
     def of(cls, survey: Survey, earliest: np.ndarray, length: float) -> "Recording":
@@ -48,9 +50,8 @@ class Recording:
         positive = slice(int(sweep.frequency[0] == 0), None)
         echo = units.echo(sweep.spectrum).reshape(*earliest.shape, -1)[..., positive]
         latest = survey.echo.latest * units.frequency if isinstance(survey.echo, Traces) else math.inf
-        return cls(
-            sweep.frequency[positive] / units.frequency, echo, earliest, length, sweep.discrete, latest
-        )
+        frequency = sweep.frequency[positive] / units.frequency
+        return cls(frequency, echo, earliest, length, sweep.discrete, latest, survey.advice.mean_removed)
 
     @cached_property
     def aligned(self) -> np.ndarray:
@@ -97,7 +98,8 @@ class Recording:
             # Three in a row, so that one lucky sample does not widen the band.
             above = self.power > (1 + LOWEST_SIGNAL_TO_NOISE) * self.noise
             runs = np.convolve(above, np.ones(3), "same") == 3
-            if runs.any():
+            # Where the pulse is weak, dividing by it raises the noise, which may then pass for an echo.
+            if (runs & (np.abs(self.frequency - 1) < 0.5) if self.centred else runs).any():
                 clear = np.convolve(runs, np.ones(3), "same") > 0
         return float(self.frequency[clear][0]), float(self.frequency[clear][-1])
 

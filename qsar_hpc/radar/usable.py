@@ -23,7 +23,7 @@ def require_usable(survey: Survey, recording: Recording) -> None:
         raise InputError(
             f"the echo's usable band, {low * hertz:.4g} to {high * hertz:.4g} Hz, misses the pulse about "
             f"pulse/centre_frequency = {hertz:.4g} Hz. Check that both are in Hz, and put the central "
-            "frequency inside the band"
+            "frequency inside the band (--frequency of `qsar convert`)"
         )
     if recording.discrete:
         return
@@ -35,12 +35,12 @@ def require_usable(survey: Survey, recording: Recording) -> None:
         if isinstance(survey.echo, Traces):
             raise InputError(
                 f"echo/time spans too little for the region, whose echo alone lasts {1 / needed:.4g} s; "
-                "record for longer, or shrink region/radius"
+                "record for longer, or shrink region/radius (--radius or --depth of `qsar convert`)"
             )
         raise InputError(
             f"the step of echo/frequency, {step * hertz:.4g} Hz, is too coarse for the region, whose echoes "
-            f"would overlap. Sweep in steps under {needed:.4g} Hz, shrink region/radius, or mark the "
-            "frequencies as discrete"
+            f"would overlap. Sweep in steps under {needed:.4g} Hz, shrink region/radius (--radius or "
+            "--depth of `qsar convert`), or mark the frequencies as discrete"
         )
     if np.count_nonzero(used) < 4:
         raise InputError("echo/frequency has too few frequencies to be a sweep; mark them as discrete")

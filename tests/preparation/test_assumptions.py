@@ -9,6 +9,8 @@ from qsar_hpc.preparation.first_arrivals import first_flat_echo, missing_direct_
 from qsar_hpc.preparation.prepare import prepare
 from qsar_hpc.preparation.traces import analytic, delayed
 from qsar_hpc.radar.advice import Advice
+from qsar_hpc.radar.recording import Recording
+from qsar_hpc.radar.usable import require_usable
 from tests.buried import FREQUENCY, SAMPLES, STEP, TIME, TIME_ZERO, buried_line, mismatch, ricker
 
 
@@ -105,3 +107,15 @@ def test_the_surfaces_echo_gives_the_height_and_a_bodys_does_not(line):
     echo = first_flat_echo(traces, TIME, FREQUENCY, 0 * TIME)
     assert echo.height(0.1) == pytest.approx(0.4, abs=0.01) and echo.could_be_the_surface(0.1, 0.6)
     assert first_flat_echo(line[0].echo.signal[:, 0], TIME, FREQUENCY, 0 * TIME) is None
+
+
+def test_empty_ground_is_called_silent_and_can_be_imaged_but_a_faint_echo_is_not(line):
+    empty = buried_line(points=(), noise=0)[0].echo.signal[:, 0]
+    echo = line[1].echo.signal[:, 0] / np.abs(line[1].echo.signal).max()
+    level = 1e-3 * np.abs(empty).max()
+    for seed in range(5):
+        noisy = empty + level * np.random.default_rng(seed).normal(size=empty.shape)
+        assert not prepared(line[0], noisy + 2 * level * echo).findings.silent
+        found = prepared(line[0], noisy)
+        assert found.findings.silent and "nothing echoes above the noise" in found.findings.notes[0]
+        require_usable(found.survey, Recording.of(found.survey, np.zeros((41, 1)), 5.0))
