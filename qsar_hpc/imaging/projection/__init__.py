@@ -1,0 +1,1 @@
+"""Projection and backprojection: single scattering along straight paths, and its transpose."""
