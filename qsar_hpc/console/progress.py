@@ -38,15 +38,15 @@ class ProgressDisplay:
         self._place = place
         self._show(progress.fraction, line)
 
-    def advance(self, fraction: float) -> None:
-        """Show the fraction of a simulation that is done. A log gets a line only now and then."""
+    def advance(self, fraction: float, words: tuple[str, str] = ("simulating", "simulated")) -> None:
+        """Show the fraction of a job that is done. A log gets a line only now and then."""
         now = time.monotonic()
         self._since = self._since or (now, fraction)
         if self._columns:
-            self._show(fraction, "simulating")
+            self._show(fraction, words[0])
         elif now - self._logged >= LOG_SECONDS:
             self._logged = now
-            self._show(fraction, f"simulated {fraction:.0%}")
+            self._show(fraction, f"{words[1]} {fraction:.0%}")
 
     def _show(self, fraction: float, line: str) -> None:
         now = time.monotonic()

@@ -18,6 +18,7 @@ QUANTITIES = {
 }
 MATERIAL = ("permittivity", "conductivity")
 MOST_FRAMES = 40
+DECIBELS = 60  # that an image of phase history shows
 SMALL_PIXELS = 300  # at most, along a side of a small chart
 
 
@@ -75,7 +76,11 @@ def maps_of(result: Result) -> dict[str, Map]:
             continue
         if name in MATERIAL:
             values = np.where(conductors, np.nan, values)
-        found[name] = Map(name, title, values, _colours(name, values if name in MATERIAL else [0, 1]))
+        colours = _colours(name, values if name in MATERIAL else [0, 1])
+        if result.survey.phase_history:  # a few glints outshine the ground by far
+            values = 20 * np.log10(np.maximum(values, 10 ** (-DECIBELS / 20)))
+            colours = Colours(Axis("dB from the brightest point", -DECIBELS, 0), "light")
+        found[name] = Map(name, title, values, colours)
     return found
 
 

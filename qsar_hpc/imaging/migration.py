@@ -3,6 +3,7 @@
 import numpy as np
 
 from qsar_hpc.errors import InputError
+from qsar_hpc.imaging.pixels import square_pixels
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.parallel.world import World
 from qsar_hpc.radar.echo import Sweep
@@ -19,14 +20,16 @@ DELAYS_PER_PERIOD = 16  # at the top of the band
 OFFSETS_PER_PIXEL = 4  # in the tables of travel times
 
 
-def migrated_image(survey: Survey, team: Team) -> Result:
-    """The migration on square pixels over the region. Collective."""
+def migrated_image(survey: Survey, team: Team, pixel: float | None = None) -> Result:
+    """The migration on square pixels over the region, `pixel` m wide if that is given. Collective."""
     x0, y0, x1, y1 = survey.region.bounds
     densest = max(survey.background.between(y0, (y0 + 99 * y1) / 100).permittivity)
     side = np.fmin(
         survey.pulse.wavelength / densest**0.5 / PIXELS_PER_WAVELENGTH, min(x1 - x0, y1 - y0) / FEWEST_PIXELS
     )
     x, y = (np.arange(low + side / 2, high, side) for low, high in ((x0, x1), (y0, y1)))
+    if pixel is not None:
+        x, y = square_pixels(survey, pixel, team.world)
     return Result(
         x=x,
         y=y,

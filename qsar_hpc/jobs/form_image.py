@@ -1,19 +1,19 @@
 """An image without iterating."""
 
 import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.files.operator_cache import OperatorCache
+from qsar_hpc.imaging.airborne import ground_image
+from qsar_hpc.imaging.first_step.image import first_step_image
+from qsar_hpc.imaging.options import ImageOptions
 from qsar_hpc.imaging.sar import sar_image
-from qsar_hpc.inversion.first_step import first_step_image
 from qsar_hpc.parallel.team import Team, assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.preparation.prepare import prepare_together
+from qsar_hpc.radar.phase_history import refuse_phase_history
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.result import Result
 from qsar_hpc.results.settings import Settings
@@ -29,29 +29,45 @@ def form_image(
     method: str = "sar",
     settings: Settings | Mapping[str, Any] | None = None,
     *,
+    pixel: float | None = None,
+    taper: str | None = None,
+    autofocus: bool = True,
     cache: str | os.PathLike[str] | None = None,
     comm: "MPI.Intracomm | None" = None,
 ) -> Result:
-    """The matched filter as `reflectivity` ("sar"), or the first step as `permittivity` ("rom", "fwi").
+    """The SAR image as `reflectivity` ("sar"), or the first step as `permittivity` ("rom", "fwi").
 
-    cache: a directory that keeps the step's wave solves for the next survey of this geometry.
+    pixel: its width, m. By default it follows the wavelength, or phase history's resolution.
+    taper: for phase history: "taylor" (the default), "hamming", "hann" or "none".
+    autofocus: apply the corrections that come with phase history.
+    cache: has no effect. It is accepted because an earlier release stored the step's operator.
     comm: ranks to share the work over. Each calls with the same arguments and gets the same maps.
     """
     if method not in METHODS:
         raise InputError(f"method is {method!r}; choose one of {', '.join(METHODS)}")
-    settings, store = Settings.of(settings), None if cache is None else OperatorCache(Path(cache))
+    settings, options = Settings.of(settings), ImageOptions(pixel, taper, autofocus)
     with assemble(World(comm), settings.backend) as team:
-        result = image_by(team, survey, method, settings, store)
-    if store and store.failure:
-        warnings.warn(store.failure, stacklevel=2)
-    return result
+        return image_by(team, survey, method, settings, options)
 
 
 def image_by(
-    team: Team, survey: Survey, method: str, settings: Settings, cache: OperatorCache | None
+    team: Team,
+    survey: Survey,
+    method: str,
+    settings: Settings,
+    options: ImageOptions,
+    progress: Callable[[float], object] = lambda fraction: None,
 ) -> Result:
     """`form_image`, by ranks that have their devices already. Collective."""
-    if method != "sar":
-        return first_step_image(survey, replace(settings, objective=method), team, cache)
+    if survey.phase_history and method == "sar":
+        return ground_image(survey, team, options, progress)
+    refuse_phase_history(survey)
+    if options.taper not in (None, "none"):
+        raise InputError(
+            "a taper is for airborne phase history; this survey's pulse shapes its band. Leave it out"
+        )
     prepared = prepare_together(survey, team.world)
-    return prepared.noted_in(sar_image(prepared.survey, team))
+    if method == "sar":
+        return prepared.noted_in(sar_image(prepared.survey, team, options.pixel, progress))
+    settings = replace(settings, objective=method)
+    return prepared.noted_in(first_step_image(prepared.survey, settings, team, options.pixel, progress))

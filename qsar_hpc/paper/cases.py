@@ -15,7 +15,7 @@ from qsar_hpc.simulation.experiment import Experiment
 
 ROM, FWI, WHITENED, NOISY = "ROM", "FWI", "whitened FWI", "ROM with noise"
 STAGES, FWI_STAGES = "default stages", "stages, FWI"
-SAR, COLD_STEP = "SAR", "first step, ROM, computing the operator"
+SAR = "SAR"
 PAPER_NOISE = Noise(snr=20)
 
 CONTEST_RADIUS = 1.75  # central wavelengths, like every length in the scenes below

@@ -12,7 +12,7 @@ from PIL import Image
 from qsar_hpc.figures.chart import BLUE, ORANGE
 from qsar_hpc.figures.maps import true_map
 from qsar_hpc.paper import published
-from qsar_hpc.paper.cases import COLD_STEP, FWI, NOISY, ROM, STAGES, WHITENED
+from qsar_hpc.paper.cases import FWI, NOISY, ROM, STAGES, WHITENED
 from qsar_hpc.paper.findings import Findings, Outcome
 from qsar_hpc.paper.measures import iterate
 from qsar_hpc.results.result import Result
@@ -71,7 +71,6 @@ def _images(outcomes: list[Outcome]) -> Figure:
         maps = {
             name: image.reflectivity if image.permittivity is None else image.permittivity - 1
             for name, image in outcome.images.items()
-            if name != COLD_STEP
         } | {"iterate 1, ROM": iterate(result, 1) - 1}
         for axes, (name, values) in zip(row, maps.items(), strict=True):
             assert values is not None

@@ -6,7 +6,7 @@ import numpy as np
 
 from qsar_hpc.files.tables import Row, Tables
 from qsar_hpc.paper import published
-from qsar_hpc.paper.cases import COLD_STEP, FWI, NOISY, ROM, WHITENED
+from qsar_hpc.paper.cases import FWI, NOISY, ROM, WHITENED
 from qsar_hpc.paper.findings import Findings, Outcome
 from qsar_hpc.paper.measures import contrast_found, iterate, on_target, relative_error
 from qsar_hpc.results.maps import inside_region
@@ -87,7 +87,7 @@ def _iterates(outcome: Outcome) -> Iterator[Row]:
 
 def _images(outcome: Outcome) -> Iterator[Row]:
     result = outcome.results[ROM]
-    images = {name: _contrast(image) for name, image in outcome.images.items() if name != COLD_STEP}
+    images = {name: _contrast(image) for name, image in outcome.images.items()}
     images = {
         "a blank disk": inside_region(result.survey) * 1.0,
         **images,

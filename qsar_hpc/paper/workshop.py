@@ -7,20 +7,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from qsar_hpc.files.atomic import write_atomically
-from qsar_hpc.files.operator_cache import OperatorCache
 from qsar_hpc.files.output import RESULT
 from qsar_hpc.files.result import load_result, save_result
 from qsar_hpc.files.survey import load_survey, save_survey
+from qsar_hpc.imaging.first_step.image import first_step_image
 from qsar_hpc.imaging.sar import sar_image
-from qsar_hpc.inversion.first_step import first_step_image
 from qsar_hpc.inversion.reconstruct import reconstruct
-from qsar_hpc.paper.cases import COLD_STEP, FWI, ROM, SAR, WHITENED, Case, Run
+from qsar_hpc.paper.cases import FWI, ROM, SAR, WHITENED, Case, Run
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.radar.noise import Noise
@@ -78,19 +76,19 @@ class Workshop:
         return self.world.on_root(lambda: InternalWaves(**_load(folder)))
 
     def images(self, case: Case) -> dict[str, Result]:
-        """The SAR image, then the first steps. The first of those computes the operator for the rest."""
+        """The SAR image, then the first steps."""
         survey, runs = self.survey(case)[0], {run.name: run.settings for run in case.runs}
-        steps = {COLD_STEP: runs[ROM]} | {f"first step, {name}": runs[name] for name in (ROM, FWI, WHITENED)}
+        steps = {f"first step, {name}": runs[name] for name in (ROM, FWI, WHITENED)}
 
         def work(folder: Path) -> None:
-            with TemporaryDirectory() as scratch:
-                for name in (SAR, *steps):
-                    with assemble(self.world, runs[ROM].backend) as team:
-                        if name == SAR:
-                            image = sar_image(survey, team)
-                        else:
-                            image = first_step_image(survey, steps[name], team, OperatorCache(Path(scratch)))
-                    self.world.on_root(partial(save_result, image, folder / _slug(name) / RESULT))
+            for name in (SAR, *steps):
+                with assemble(self.world, runs[ROM].backend) as team:
+                    image = (
+                        sar_image(survey, team)
+                        if name == SAR
+                        else first_step_image(survey, steps[name], team)
+                    )
+                self.world.on_root(partial(save_result, image, folder / _slug(name) / RESULT))
 
         folder = self._done(case, "images", steps, work)
         return self.world.on_root(

@@ -117,18 +117,11 @@ def test_the_sar_image_peaks_on_the_rod(run):
     assert peak(result, result.reflectivity) == pytest.approx(ROD.centre, abs=0.004)
 
 
-def test_another_survey_of_the_same_geometry_is_imaged_with_no_wave_solve(run, tmp_path, monkeypatch):
-    flags = "--cache", str(tmp_path / "cache"), "--method"
-    run(image, exact_survey([ROD], 24), *flags, "rom")
+@pytest.mark.parametrize("method", ["rom", "fwi"])
+def test_the_first_step_peaks_on_the_rod_with_no_wave_solve(run, monkeypatch, method):
     monkeypatch.delattr(CpuDevice, "propagate")
-    for method in ("rom", "fwi"):
-        result = load_result(run(image, exact_survey([OTHER], 24), *flags, method) / "result.h5")
-        assert peak(result, result.permittivity) == pytest.approx(OTHER.centre, abs=0.004)
-    monkeypatch.undo()
-
-    next((tmp_path / "cache").glob("*/3.npy")).write_bytes(b"damaged")
-    again = load_result(run(image, exact_survey([OTHER], 24), *flags, "fwi") / "result.h5")
-    np.testing.assert_allclose(again.permittivity, result.permittivity, atol=1e-5)
+    result = load_result(run(image, exact_survey([OTHER], 24), "--method", method) / "result.h5")
+    assert peak(result, result.permittivity) == pytest.approx(OTHER.centre, abs=0.004)
 
 
 def test_starting_loads_none_of_the_slow_libraries_that_few_runs_need():

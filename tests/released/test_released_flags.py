@@ -34,7 +34,7 @@ def test_invert_takes_its_flags(qsar, files, flags):
 def test_image_writes_its_map(qsar, files, tmp_path, method, name):
     assert qsar("image", files / "survey_1.h5", "--method", method, "--cache", "kept", *SHARED.split()) == 0
     assert np.ptp(getattr(qsar_hpc.load_result("out/result.h5"), name)) > 0.1
-    assert (tmp_path / "out" / f"{name}.png").is_file() and (tmp_path / "kept").exists() == (method != "sar")
+    assert (tmp_path / "out" / f"{name}.png").is_file() and not (tmp_path / "kept").exists()
 
 
 def test_simulate_writes_a_survey(qsar, tmp_path):
