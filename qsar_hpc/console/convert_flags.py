@@ -41,6 +41,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--clockwise", action="store_true", help="the --circle runs clockwise, as seen from the target")
     _numbers(add, "--receiver-offset", "DX DY", "from the source to a separate receiver", action="append")
+    add(
+        "--drop",
+        nargs="+",
+        metavar="N",
+        help="leave out these scans or ports, from 1; the rest stay in place",
+    )
+    add("--skip-neighbours", metavar="N", help="of an array: leave out the sender and N ports on either side")
 
     group = parser.add_argument_group("what the files do not say")
     add = group.add_argument

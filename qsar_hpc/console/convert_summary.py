@@ -23,15 +23,16 @@ def summary(request: Request, conversion: Conversion) -> str:
         + f"; central frequency {survey.pulse.centre_frequency / 1e9:.4g} GHz"
         + ("" if request.frequency else " (mid-band; --frequency sets it)"),
         "time": "real traces, so no convention applies" if recording.in_time else convention,
-        "positions": _positions(survey),
+        "positions": ", ".join([_positions(survey), *recording.notes]),
         "receivers": "the sending antenna"
         if survey.receivers is None
-        else f"{survey.receivers.shape[1]} separate for each position",
+        else f"{survey.receivers.shape[1]} {'ports' if recording.is_array else 'separate'} for each position",
         "region": f"radius {survey.region.radius:.4g} m about {_point(survey.region.centre)} m",
         "background": _background(request, conversion),
+        "current": _current(request) if recording.in_time else "",
         "calibration": _calibration(request, conversion),
     }
-    return "\n".join(f"{name:13}{text}" for name, text in lines.items())
+    return "\n".join(f"{name:13}{text}" for name, text in lines.items() if text)
 
 
 def _some(names: list[str]) -> str:
@@ -57,6 +58,14 @@ def _background(request: Request, conversion: Conversion) -> str:
     return "none: the files must hold the scattered field alone (or give --background)"
 
 
+def _current(request: Request) -> str:
+    if request.ricker:
+        return f"a Ricker pulse of 1 A at {request.ricker / 1e9:.4g} GHz, from --ricker"
+    if request.current:
+        return f"from {request.current}"
+    return "taken up by the calibration" if request.reference else "as the files record it"
+
+
 def _calibration(request: Request, conversion: Conversion) -> str:
     gain = conversion.gain
     if gain is None or (request.delay is not None):
@@ -64,6 +73,9 @@ def _calibration(request: Request, conversion: Conversion) -> str:
         if conversion.recording.simulated:
             return f"{delay}: the field is in V/m and the current in A"
         return f"{delay}: values are taken as V/m per ampere, so raw ones give shapes but no permittivity"
+    if conversion.recording.is_array:
+        source = "the reference cylinder" if request.reference else "the incident field"
+        return f"a gain for each port and frequency from {source}, {gain.unexplained:.2%} of it unexplained"
     if not request.reference:
         return "a gain for each frequency from the incident field opposite the source"
     return (

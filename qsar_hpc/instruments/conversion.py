@@ -6,14 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError, naming
+from qsar_hpc.instruments.dead_scans import dead_scans, without
 from qsar_hpc.instruments.doubts import conversion_warnings
 from qsar_hpc.instruments.geometry import ASK_TRACK, holds_track
 from qsar_hpc.instruments.gprmax import delayed, ricker
+from qsar_hpc.instruments.ports import choose_pairs
 from qsar_hpc.instruments.read import read_recordings
 from qsar_hpc.instruments.recording import SAME_PLACE, Hints, Recording
 from qsar_hpc.instruments.request import Request
 from qsar_hpc.instruments.waveform import read_current
-from qsar_hpc.radar.calibration import Gain, cable_gain, incident_gain, reference_gain
+from qsar_hpc.instruments.wording import in_flags
+from qsar_hpc.radar.calibration import (
+    Gain,
+    cable_gain,
+    incident_gain,
+    line_source_field,
+    port_gains,
+    reference_gain,
+)
 from qsar_hpc.radar.echo import Sweep, Traces
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Region, Survey
@@ -34,6 +44,11 @@ class Conversion:
 
 def convert(request: Request) -> Conversion:
     """Read the files of `request` and make a survey of them."""
+    with in_flags():
+        return _convert(request)
+
+
+def _convert(request: Request) -> Conversion:
     scans = read_recordings(request.files, request.hints)
     empty = _read_beside(request.background, scans, request.hints, "--background")
     reference = _read_beside(request.reference, scans, request.hints, "--reference")
@@ -45,6 +60,20 @@ def convert(request: Request) -> Conversion:
         scans.region.radius if request.radius is None and scans.region else request.radius or 0.0,
     )
     scans = request.geometry.place(scans, region.centre)
+    if max(request.drop, default=0) > len(scans.values):
+        raise InputError(f"--drop {max(request.drop)} is beyond the {len(scans.values)} scans or ports")
+    pairs, warnings = None, list[str]()
+    if scans.is_array:
+        with naming(request.files[0]):
+            beside = [one for one in (empty, reference) if one]
+            pairs, warnings = choose_pairs(scans, beside, request.skip_neighbours, request.drop)
+        scans, empty, reference = (
+            pairs.of(scans),
+            empty and pairs.of(empty),
+            reference and pairs.of(reference),
+        )
+    elif request.skip_neighbours is not None:
+        raise InputError("--skip-neighbours is for an array: one .sNp file, with no --parameter")
     assert scans.sources is not None and scans.receivers is not None
     antenna = Antenna.line_source(scans.sources)
     together = np.abs(scans.receivers - antenna.positions).max() < SAME_PLACE and scans.values.shape[1] == 1
@@ -71,9 +100,14 @@ def convert(request: Request) -> Conversion:
 
     # The geometry is checked here, before any gain is modelled on it.
     survey = Survey(antenna, Pulse.like_the_papers(1.0), region, echo_of(values), receivers)
-    gain = None
+    gain, heard = None, np.searchsorted(pairs.sent, pairs.heard) if pairs else None
     if known is not None and request.cylinder:
-        gain = _cylinder_gain(survey, sweep_of(known), *request.cylinder)
+        measured = sweep_of(known)
+        modelled = _cylinder_echo(survey, measured, *request.cylinder)
+        gain = reference_gain(measured, modelled) if heard is None else port_gains(measured, modelled, heard)
+    elif request.incident and heard is not None:
+        measured, apart = sweep_of(direct), np.linalg.norm(scans.receivers - scans.sources[:, None], axis=-1)
+        gain = port_gains(measured, line_source_field(measured.frequency, apart), heard)
     elif request.incident or scans.incident is not None:
         if receivers is None:
             raise InputError(
@@ -86,9 +120,20 @@ def convert(request: Request) -> Conversion:
         gain = cable_gain(sweep_of(values).frequency, request.delay)
     if gain or request.keep_band:
         survey = replace(survey, echo=gain.remove(sweep_of(values)) if gain else sweep_of(values))
+    if pairs is None:
+        dead = dead_scans(scans.values, values)
+        survey = without(survey, sorted({*dead, *(number - 1 for number in request.drop)}))
+        warnings += [
+            f"scan {at + 1} ({scans.origins[at]}) {why}, and was dropped; the others keep their positions"
+            + ", so if it is no position at all, leave its file out" * ("background" in why)
+            for at, why in dead.items()
+        ]
     survey = replace(survey, pulse=_pulse(survey.sweep, request.frequency))
     return Conversion(
-        survey, scans, gain, conversion_warnings(request, survey, gain, current, scans, empty, reference)
+        survey,
+        scans,
+        gain,
+        (*warnings, *conversion_warnings(request, survey, gain, current, scans, empty, reference)),
     )
 
 
@@ -176,6 +221,8 @@ def _require_complete(request: Request, scans: Recording, has_current: bool) -> 
             f"{request.files[0]}: its incident field calibrates it, delay included; drop --delay"
         )
     if missing := [what for what, lacking in lacks.items() if lacking]:
+        if lacks[ASK_TRACK] and request.radius is None and not scans.is_array:
+            missing.append("or instead, for a line over the ground: --depth D --trace-spacing DX --offset D")
         raise InputError("\n  ".join([f"{request.files[0]}: a survey also needs", *missing]))
 
 
@@ -190,7 +237,7 @@ def _within(echo: Sweep | Traces, band: tuple[float, float] | None) -> Sweep:
     return Sweep(frequency[kept], sweep.spectrum[..., kept], sweep.discrete)
 
 
-def _cylinder_gain(survey: Survey, measured: Sweep, radius: float, permittivity: float) -> Gain:
+def _cylinder_echo(survey: Survey, measured: Sweep, radius: float, permittivity: float) -> np.ndarray:
     count = len(measured.spectrum)
     antenna = Antenna(survey.antenna.positions[:count], np.ones(1))
     receivers = None if survey.receivers is None else survey.receivers[:count]
@@ -205,10 +252,7 @@ def _cylinder_gain(survey: Survey, measured: Sweep, radius: float, permittivity:
             f"a --cylinder of radius {radius:g} m is too large for this set-up; give it in metres"
         )
     material = (1.0, np.inf) if np.isinf(permittivity) else (permittivity, 0.0)
-    modelled = cylinder_spectrum(
-        antenna, measured.frequency, survey.region.centre, radius, *material, receivers
-    )
-    return reference_gain(measured, modelled)
+    return cylinder_spectrum(antenna, measured.frequency, survey.region.centre, radius, *material, receivers)
 
 
 def _pulse(sweep: Sweep, frequency: float | None) -> Pulse:

@@ -61,6 +61,8 @@ def convert_files(
     keep_drift: bool = False,
     plate: File | None = None,
     known_depth: float | Sequence[float] | None = None,
+    skip_neighbours: int | None = None,
+    drop: int | Sequence[int] | None = None,
     antenna: str | None = None,
     line_name: str | None = None,
     cross_line: float | None = None,

@@ -36,11 +36,12 @@ def conversion_warnings(
         found += _other_span(scans, empty)
     elif scans.simulated:
         found.append("gprMax records the direct wave too; give a run with no target as --background")
-    if len(silent := np.flatnonzero(~survey.sweep.spectrum.reshape(len(scans.values), -1).any(axis=1))):
-        found.append(
-            f"position {silent[0] + 1} ({scans.origins[silent[0]]}) has no echo at all; if it is a copy "
-            "of the background or a failed scan, leave it out"
-        )
+    if (
+        len(request.files) == 1 == survey.slow_times
+        and request.hints.parameter
+        and "Touchstone" in scans.form
+    ):
+        found.append("the survey has one position; for all the ports of an array, drop --parameter")
     if current is not None and (request.ricker or request.current):
         held = empty.current if scans.current is None and empty else scans.current
         found += contradiction("--ricker" if request.ricker else "--current", current, held)

@@ -10,7 +10,13 @@ from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.read import read_numbers
 from qsar_hpc.instruments.recording import SAME_PLACE, Recording
 from qsar_hpc.instruments.tables.delimited import Table
-from qsar_hpc.instruments.tables.positions import holds_points, read_angles, read_points, row_for_each
+from qsar_hpc.instruments.tables.positions import (
+    dropped_coordinate,
+    holds_points,
+    read_angles,
+    read_points,
+    row_for_each,
+)
 from qsar_hpc.radar import track
 from qsar_hpc.radar.checks import positive_number
 
@@ -19,6 +25,8 @@ ASK_TRACK = (
     "or --positions FILE"
 )
 AGREE = 0.01  # of the track's extent: files hold rounded positions
+LEVEL = 1e-3  # of the same
+HIGHEST_BENCH = 3.0  # m
 
 
 @dataclass(frozen=True)
@@ -51,18 +59,25 @@ class Geometry:
                 raise
             warnings.append(f"the flags' positions were not checked against those in {error}")
         sources, receivers = held
+        table = recording.places if sources is not None and recording.sources is None else None
         if self.positions:
             with naming(self.positions):
                 table = row_for_each(read_numbers(self.positions), recording.origins, count)
                 sources, receivers = _split(read_points(table, centre, channels))
         elif self.has_track:
-            sources, receivers = self._track(count, centre), None
+            sources, receivers, table = self._track(count, centre), None, None
             if recording.places and not self.line:
                 with suppress(InputError):  # angles in no known unit say nothing against the flags
                     sources, doubts = _by_angle(sources, recording.places, centre)
                     warnings += doubts
         if sources is None:
             raise InputError(f"give {ASK_TRACK}")
+        if recording.is_array:
+            if self.receiver_offset or receivers is not None:
+                raise InputError(
+                    "an array's ports are its receivers; give one position for each, and no more"
+                )
+            receivers = np.broadcast_to(sources, (count, count, 2))
         if self.receiver_offset:
             receivers = sources[:, None] + np.array(self.receiver_offset)
         elif receivers is None:
@@ -72,9 +87,17 @@ class Geometry:
                 f"the files hold {channels} receiver(s), but {receivers.shape[1]} are placed; give "
                 "--receiver-offset DX DY for each, or two more columns for each in --positions"
             )
-        warnings = warnings or _disagreements(held, (sources, receivers))
+        warnings = [*(warnings or _disagreements(held, (sources, receivers))), *_repeats(sources, receivers)]
+        notes: tuple[str, ...] = ()
+        if table is not None:
+            notes, doubts = _third_coordinate(table, channels, sources)
+            warnings += doubts
         return replace(
-            recording, sources=sources, receivers=receivers, warnings=(*recording.warnings, *warnings)
+            recording,
+            sources=sources,
+            receivers=receivers,
+            notes=notes,
+            warnings=(*recording.warnings, *warnings),
         )
 
     def _track(self, count: int, centre: tuple[float, float]) -> np.ndarray:
@@ -121,6 +144,38 @@ def _by_angle(
     return sources, [
         f"the files' angles begin {stated}, but the flags' begin {used}; the flags were followed"
     ]
+
+
+def _repeats(sources: np.ndarray, receivers: np.ndarray) -> list[str]:
+    """A warning if two scans have all their antennas at the same places."""
+    places = np.hstack([sources, receivers.reshape(len(sources), -1)])
+    _, firsts, which = np.unique(
+        (places / SAME_PLACE).round() + 0, axis=0, return_index=True, return_inverse=True
+    )
+    if not len(again := np.flatnonzero(firsts[which] != np.arange(len(places)))):
+        return []
+    return [
+        f"{len(again)} scan(s) repeat a position, as {again[0] + 1} does that of "
+        f"{firsts[which][again[0]] + 1}; unless they were measured twice, check the track"
+    ]
+
+
+def _third_coordinate(table: Table, channels: int, sources: np.ndarray) -> tuple[tuple[str, ...], list[str]]:
+    """A note of a coordinate that the plane has no room for, and a warning if it may matter."""
+    if (third := dropped_coordinate(table, channels)) is None:
+        return (), []
+    level, spread = float(third.mean()), float(np.ptp(third))
+    warnings = []
+    if spread > LEVEL * np.ptp(sources, axis=0).max():
+        warnings.append(
+            f"the positions' third coordinate varies by {spread:.3g} m, and was taken as constant"
+        )
+    if abs(level) > HIGHEST_BENCH:
+        warnings.append(
+            f"the positions' third coordinate is {level:.4g} m, and the target was taken to be level with "
+            "the antenna; if the radar looked down on it, the ranges are wrong"
+        )
+    return (f"in the plane where their third coordinate is {level:.4g} m",), warnings
 
 
 def _disagreements(

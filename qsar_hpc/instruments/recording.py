@@ -43,11 +43,13 @@ class Recording:
     region: where the format's targets are known to lie.
     simulated: the values are the total field in V/m, and need no calibration.
     places: a row for each scan, of the columns or variables that label it, such as its angle.
+    is_array: S ports each sent in turn, and all heard: the values are a whole S-matrix.
     trace: the quantity, such as "S21" or "Ez".
     source: the kind of a simulation's source, if it is not a current.
     lag: how long after its waveform a simulation's current flowed, s.
     origins: the name of each scan's file.
     heeded: the hints that the reader used, or found to be true.
+    notes: what else the summary should say of the positions.
     """
 
     form: str
@@ -61,11 +63,13 @@ class Recording:
     discrete: bool = False
     simulated: bool = False
     places: Table | None = None
+    is_array: bool = False
     trace: str = ""
     source: str = ""
     lag: float = 0.0
     origins: tuple[str, ...] = ()
     heeded: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -73,7 +77,9 @@ class Recording:
             raise InputError("holds no samples")
         for part in (self.axis, self.values, self.sources, self.receivers, self.current, self.incident):
             if part is not None and not np.isfinite(part).all():
-                raise InputError("holds NaN or infinite values; repair them, or leave that scan out")
+                raise InputError(
+                    "holds NaN or infinite values; repair them, or make that whole scan 0 to drop it"
+                )
 
     @property
     def in_time(self) -> bool:
@@ -99,6 +105,8 @@ class Recording:
                 f"has {self.describe_axis()}, which are not those of {name} ({other.describe_axis()}); "
                 "all scans must be sampled alike"
             )
+        if self.is_array != other.is_array or (self.is_array and len(self.values) != len(other.values)):
+            raise InputError(f"and {name} differ in their number of ports; measure both with the same array")
         if self.values.shape[1] != other.values.shape[1]:
             raise InputError(f"has {self.values.shape[1]} receivers, but {name} has {other.values.shape[1]}")
         if self.simulated and other.simulated:
@@ -145,6 +153,12 @@ def stacked_places(tables: Sequence[Table | None]) -> Table | None:
 def join(parts: Sequence[Recording], paths: Sequence[Path]) -> Recording:
     """The scans of `parts`, one file after another."""
     first = parts[0]
+    for part, path in zip(parts, paths, strict=True):
+        if part.is_array and len(parts) > 1:
+            raise InputError(
+                f"{path}: has {len(part.values)} ports. If each file is one position, say which sweep to use "
+                "with --parameter, such as --parameter S11; convert an array's file by itself"
+            )
     for part, path in zip(parts[1:], paths[1:], strict=True):
         with naming(path):
             part.require_like(first, str(paths[0]))

@@ -38,6 +38,8 @@ class Request:
     incident: bool = False
     reference: list[Path] = field(default_factory=list)
     cylinder: tuple[float, float] | None = None
+    skip_neighbours: int | None = None
+    drop: tuple[int, ...] = ()
     line_spacing: float | None = None
     left_out: tuple[tuple[Path, str], ...] = ()  # caught by a pattern, and the flag that each belongs to
     hints: Hints = field(default_factory=Hints)
@@ -124,6 +126,14 @@ def _count(flag: str, value: Any) -> int:
     if (number := _positive(flag, value)) % 1:
         raise InputError(f"{flag}: {value} is not a whole number")
     return int(number)
+
+
+def _whole(flag: str, value: Any) -> int:
+    return _count(flag, value) if _at_least(0, flag, value) else 0
+
+
+def _counts(flag: str, value: Any) -> tuple[int, ...]:
+    return tuple(_count(flag, item) for item in np.ravel(np.array(value, object)))
 
 
 def _series(flag: str, value: Any) -> tuple[float, ...]:
@@ -227,6 +237,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "known_depth": _known_depth,
     "antenna": partial(_one_of, ANTENNA_KINDS),
     "line_spacing": _nonzero,
+    "skip_neighbours": _whole,
+    "drop": _counts,
     "time_gain": _series,
     "keep_drift": _switch,
 }

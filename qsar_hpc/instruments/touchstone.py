@@ -57,7 +57,7 @@ def is_touchstone(path: Path, text: str) -> bool:
 
 
 def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
-    """One S-parameter of one position."""
+    """One S-parameter of one position; or with no --parameter, the whole matrix of an array."""
     file = _sort_lines(text.translate(PLAIN))
     if file.options is None:
         raise InputError("has no option line to give its units; add one, such as '# GHz S RI R 50'")
@@ -67,8 +67,7 @@ def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
     _require_whole(file, text, len(records))
 
     names, warnings = _names(file, ports)
-    name = _choose(names, hints.parameter)
-    heard, sent = divmod(names.index(name), ports)
+    name = "" if ports > 2 and hints.parameter is None else _choose(names, hints.parameter)
     first, second, layout = records[:, 1::2], records[:, 2::2], _LAYOUTS[options.layout]
     if layout == "mag-deg" and (first < 0).any():
         raise InputError("has negative magnitudes, which may be decibels; if so, write DB on its option line")
@@ -77,10 +76,18 @@ def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
     matrices[:, rows, columns] = entries
     if options.kind != "s":
         matrices = _scattering(matrices, options, file)
-    sweep = matrices[:, heard, sent]
-    if not sweep.any() and matrices.any():
-        raise InputError(f"its {name} is zero throughout, so it was not measured; choose another --parameter")
-    require_phase(sweep.real, sweep.imag)
+    if name:
+        heard, sent = divmod(names.index(name), ports)
+        values = matrices[None, None, :, heard, sent]
+        if not values.any() and matrices.any():
+            raise InputError(
+                f"its {name} is zero throughout, so it was not measured; choose another --parameter"
+            )
+    else:
+        # A switch may measure each pair one way only. Reciprocity gives the other.
+        values = np.where(matrices.any(axis=0), matrices, matrices.transpose(0, 2, 1)).T
+    if values.any():
+        require_phase(values.real.ravel(), values.imag.ravel())
 
     heeded = {"parameter"}
     heeded |= {"unit"} if (hints.unit or "").lower() == options.unit else set()
@@ -89,9 +96,10 @@ def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
         f"as {options.layout.upper()}" if options.kind == "s" else f"from {options.kind.upper()} parameters"
     )
     return Recording(
-        f"Touchstone, {name} {origin}",
+        f"Touchstone, {name or f'an array of {ports} ports,'} {origin}",
         records[:, 0] * SIZES["hz"][options.unit],
-        sweep[None, None],
+        values,
+        is_array=not name,
         trace=name,
         heeded=frozenset(heeded),
         warnings=(*warnings, *convention_warnings("\n".join(file.comments), hints)),
@@ -233,7 +241,8 @@ def _require_whole(file: _File, text: str, count: int) -> None:
 
 def _names(file: _File, ports: int) -> tuple[list[str], list[str]]:
     """The name of each entry, row by row, and any warning. Comments may name other ports than the first."""
-    plain = [f"S{heard + 1}{sent + 1}" for heard in range(ports) for sent in range(ports)]
+    pairs = [(heard, sent) for heard in range(1, ports + 1) for sent in range(1, ports + 1)]
+    plain = [f"S{heard}{',' * (max(heard, sent) > 9)}{sent}" for heard, sent in pairs]
     listed = (list(dict.fromkeys(parameters(line))) for line in reversed(file.comments))
     said = next((names for names in listed if len(names) == ports**2), None)
     rows, columns = _entries(file, ports)
@@ -251,7 +260,10 @@ def _choose(names: list[str], parameter: str | None) -> str:
             f"has {round(len(names) ** 0.5)} ports; say which sweep to use with --parameter, such as "
             f"--parameter {names[0]}"
         )
-    if (name := (parameter or names[0]).upper()) not in names:
+    name = (parameter or names[0]).upper().replace("_", ",")
+    if len(meant := [one for one in names if one == name or one.replace(",", "") == name]) > 1:
+        raise InputError(f"--parameter {parameter} could be {meant[0]} or {meant[1]}; give one of those")
+    if (name := next(iter(meant), name.replace(",", ""))) not in names:
         held = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
         advice = "drop the flag" if len(names) == 1 else f"try {names[0]}"
         raise InputError(f"holds {held}, so --parameter {parameter} names none of its sweeps; {advice}")

@@ -11,12 +11,13 @@ from qsar_hpc.radar.echo import Sweep
 from qsar_hpc.radar.survey import Region
 from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
 
+PORT_ROUNDS = 50
 NULL_DEPTH = 1 / 3  # of the neighbouring peaks: below it, a reference's echo is mostly noise and model error
 
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """values: (K,) complex, at the frequencies of the sweep that it was found from.
+    """values: (K,) complex, at the frequencies of the sweep that it was found from; (S, R, K) for an array.
 
     unexplained: the share of the scans' energy that one gain for all leaves over, if there were several.
     bridged: how many frequencies lay in the reference's nulls, and took their gain from either side.
@@ -50,6 +51,38 @@ def reference_gain(measured: Sweep, modelled: np.ndarray) -> Gain:
     )
 
 
+def port_gains(measured: Sweep, modelled: np.ndarray, heard: np.ndarray) -> Gain:
+    """An array's gains, each the product of one for the port that sends and one for the port that hears.
+
+    modelled: (S, R, K), the exact spectrum of what was measured; zero for a pair that is to have no say.
+    heard: (S, R), which of the S ports each receiver is.
+    """
+    ports, rows = len(heard), np.arange(len(heard))[:, None]
+    products, weights = (np.zeros((len(measured.frequency), ports, ports), kind) for kind in (complex, float))
+    products[:, rows, heard] = np.moveaxis(modelled.conj() * measured.spectrum, -1, 0)
+    weights[:, rows, heard] = np.moveaxis(np.abs(modelled) ** 2, -1, 0)
+    hearing = np.linalg.svd(products)[2][:, 0]
+    with np.errstate(all="ignore"):
+        for _ in range(PORT_ROUNDS):  # alternating least squares
+            sending = np.einsum("ksr,kr->ks", products, hearing.conj())
+            sending /= np.einsum("ksr,kr->ks", weights, np.abs(hearing) ** 2)
+            hearing = np.einsum("ksr,ks->kr", products, sending.conj())
+            hearing /= np.einsum("ksr,ks->kr", weights, np.abs(sending) ** 2) + ~weights.any(axis=1)
+    values = np.moveaxis(sending[:, :, None] * hearing[:, heard], 0, -1)
+    _require_gain(measured, values)
+    used = measured.spectrum * (modelled != 0)
+    return Gain(values, float(np.sum(np.abs(used - values * modelled) ** 2) / np.sum(np.abs(used) ** 2)))
+
+
+def line_source_field(frequency: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """V/m per ampere, (..., K), at `distance` (...) m; 0 on the source itself, where it has no value."""
+    wavenumber = 2 * np.pi * frequency / LIGHT_SPEED
+    apart = distance[..., None] > 0
+    return np.where(
+        apart, -wavenumber * IMPEDANCE / 4 * hankel2(0, wavenumber * distance[..., None] + ~apart), 0
+    )
+
+
 def incident_gain(incident: Sweep, sources: np.ndarray, receivers: np.ndarray, region: Region) -> Gain:
     """The gain from the field with no target, (S, R, K), for `sources` (S, 2) and `receivers` (S, R, 2).
 
@@ -62,23 +95,27 @@ def incident_gain(incident: Sweep, sources: np.ndarray, receivers: np.ndarray, r
     if np.isnan(alignment).all(axis=1).any():
         raise InputError("the incident field needs a receiver apart from the source at every position")
     opposite = np.arange(len(sources)), np.nanargmax(alignment, axis=1)
-    wavenumber = 2 * np.pi * incident.frequency / LIGHT_SPEED
-    modelled = -wavenumber * IMPEDANCE / 4 * hankel2(0, wavenumber * lengths[opposite][:, None])
+    modelled = line_source_field(incident.frequency, lengths[opposite])
     return _fit(replace(incident, spectrum=incident.spectrum[opposite]), modelled)
 
 
 def _fit(sweep: Sweep, modelled: np.ndarray) -> Gain:
     measured, modelled = (array.reshape(-1, len(sweep.frequency)) for array in (sweep.spectrum, modelled))
+    modelled = modelled * measured.any(axis=1, keepdims=True)  # a dead scan has no say
     with np.errstate(all="ignore"):
         values = np.sum(modelled.conj() * measured, axis=0) / np.sum(np.abs(modelled) ** 2, axis=0)
-    dead = ~np.isfinite(values) | (values == 0)
+    _require_gain(sweep, values)
+    unexplained = np.sum(np.abs(measured - values * modelled) ** 2) / np.sum(np.abs(measured) ** 2)
+    return Gain(values, float(unexplained) if len(measured) > 1 else None)
+
+
+def _require_gain(sweep: Sweep, values: np.ndarray) -> None:
+    dead = (~np.isfinite(values) | (values == 0)).reshape(-1, len(sweep.frequency)).any(axis=0)
     if dead.any():
         raise InputError(
             f"the calibration scan gives no gain at {sweep.frequency[dead][0]:.4g} Hz, where it is zero; "
             "check that it is not the background, or leave that frequency out with --keep-band"
         )
-    unexplained = np.sum(np.abs(measured - values * modelled) ** 2) / np.sum(np.abs(measured) ** 2)
-    return Gain(values, float(unexplained) if len(measured) > 1 else None)
 
 
 def _nulls(frequency: np.ndarray, strength: np.ndarray) -> np.ndarray:

@@ -184,7 +184,7 @@ def test_a_background_and_a_reference_among_the_scans_are_left_out(capsys):
 def test_a_position_with_no_echo_is_named():
     touchstone("scan", [*(rod() + MISMATCH)[:11], MISMATCH])
     touchstone("empty", [MISMATCH])
-    with pytest.warns(UserWarning, match=r"position 12 \(scan12\.s1p\) has no echo"):
+    with pytest.warns(UserWarning, match=r"scan 12 \(scan12\.s1p\) is the background itself"):
         convert_files("scan*.s1p", background="empty1.s1p", circle=(0.5, -30), radius=0.08)
 
 

@@ -11,7 +11,6 @@ from qsar_hpc.instruments.ground.read import read_line
 from qsar_hpc.instruments.ground.sweeps import with_sweep
 from qsar_hpc.instruments.read import read_numbers
 from qsar_hpc.instruments.request import Request
-from qsar_hpc.instruments.tables.positions import read_along
 from qsar_hpc.instruments.waveform import contradiction, read_current
 from qsar_hpc.radar.calibration import cable_gain
 from qsar_hpc.radar.echo import Sweep
@@ -122,10 +121,9 @@ def _place(line: Line, request: Request) -> GroundOptions:
         raise InputError("--trace-spacing does not go with --line or --positions; give one of them")
     if geometry.positions:
         with naming(geometry.positions):
-            along = read_along(read_numbers(geometry.positions))
-            if along is None or len(along) != count:
+            line.place(read_numbers(geometry.positions))
+            if line.positions is None or len(line.positions) != count:
                 raise InputError(f"needs a row for each of the {count} traces: a distance, or x and y")
-        line.positions, line.lengths = along, ()
     elif geometry.line:
         x0, y0, x1, y1 = geometry.line
         if x1 <= x0 or y0 != y1 or y0 < 0 or (y0 and options.height not in (None, y0)):

@@ -44,10 +44,9 @@ def read_ids(path: Path, options: GroundOptions) -> Line:
         "names": ["code", "flag", "detail", "samples"],
         "formats": ["S1", "u1", "<u2", ("<i2", samples)],
     }
-    records = read_records(path, start, np.dtype(layout | {"itemsize": length}), None)  # type: ignore[call-overload]
+    records = read_records(path, start, np.dtype(layout | {"itemsize": length}), options.traces)  # type: ignore[call-overload]
     if not (is_trace := records["code"] == b"R").all():
         records = records[is_trace]
-    records = records[: options.traces]
 
     window, step = (_number(main, 4 * _COUNTS + _FIELD * place) for place in (_WINDOW, _STEP))
     line = Line("IDS .dt, 16 bits", records["samples"], window or None)

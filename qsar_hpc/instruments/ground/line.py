@@ -8,6 +8,8 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.recording import MOST_SAMPLES
+from qsar_hpc.instruments.tables.delimited import Table
+from qsar_hpc.instruments.tables.positions import read_along, read_heights
 from qsar_hpc.radar.echo import Sweep
 
 FEWEST_SAMPLES = 16
@@ -135,6 +137,13 @@ class Line:
             self.warnings.append(
                 f"{flag} contradicts the file, which gives {what.format(held)}; the flag was followed"
             )
+
+    def place(self, places: Table | None) -> None:
+        """Take positions, and any relief, from a table with a row for each trace."""
+        if places is not None:
+            self.positions, self.lengths = read_along(places), ()
+            if (heights := read_heights(places)) is not None:
+                self.note_relief(heights)
 
     def note_relief(self, elevation: np.ndarray) -> None:
         """Own up to elevations (S,) that a flat surface cannot follow."""

@@ -182,12 +182,12 @@ def _decoded(raw: np.ndarray, file: _File) -> np.ndarray:
     word = _WORDS[file.code]
     if file.code == _IBM:
         return segyio.tools.native(np.ascontiguousarray(raw, ">u4").view(np.float32)).astype(float)
+    # Unsigned samples are taken to be silent at the middle of their range.
+    silence = 2 ** (8 * int(word[1]) - 1) if word[0] == "u" else 0
     if word[1] == "3":
         values = raw @ 256.0 ** (np.arange(3)[:: 1 if file.order == "<" else -1])
-        values -= 2.0**24 * (values >= 2**23) * (word[0] == "i")
-    else:
-        values = np.array(raw, float)
-    return values - (2.0 ** (8 * int(word[1]) - 1) if word[0] == "u" else 0)
+        return values - (silence or 2.0**24 * (values >= 2**23))
+    return ((raw ^ raw.dtype.type(silence)).view(f"i{word[1]}") if silence else raw).astype(float)
 
 
 def _interval(line: Line, file: _File, fields: _Traces, options: GroundOptions) -> float:

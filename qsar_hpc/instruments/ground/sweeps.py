@@ -10,7 +10,6 @@ from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.ground.line import GroundOptions, Line
 from qsar_hpc.instruments.read import read_recordings
 from qsar_hpc.instruments.recording import Hints, require_size
-from qsar_hpc.instruments.tables.positions import read_along
 from qsar_hpc.preparation.raw import MOST_SAMPLES, in_time
 from qsar_hpc.radar.echo import Sweep
 
@@ -25,8 +24,8 @@ def read_sweeps(paths: Sequence[Path], options: GroundOptions, hints: Hints) -> 
             raise InputError("a line needs one sweep for each position; choose it with --parameter")
         sweep = Sweep(found.axis, found.values[: options.traces, 0])
         line = Line(found.form, np.empty((0, 0)), None, warnings=list(found.warnings))
-        along = None if found.places is None else read_along(found.places)
-        line.positions = None if along is None else along[: options.traces]
+        line.place(found.places)
+        line.positions = None if line.positions is None else line.positions[: options.traces]
         if found.trace[1:2] == found.trace[2:3] and options.offset is None:
             line.offset = 0.0
             line.notes.append("one antenna sends and receives (--offset parts them)")

@@ -15,7 +15,6 @@ from qsar_hpc.instruments.tables.cells import quantity
 from qsar_hpc.instruments.tables.delimited import Table, parse_tables
 from qsar_hpc.instruments.tables.echoes import read_tables
 from qsar_hpc.instruments.tables.headings import read_headings
-from qsar_hpc.instruments.tables.positions import read_along
 from qsar_hpc.instruments.tables.units import FREQUENCY_UNITS
 
 LYING = 10  # times more of a matrix's energy that its rows must share than its columns, to be the traces
@@ -85,7 +84,7 @@ def read_matrix(table: Table, places: Table | None, options: GroundOptions, hint
     if clocks:
         line.window = _window(table, clocks[-1], options, hints, warnings)
     if places is not None and len(places.numbers) == len(traces):
-        line.positions = read_along(places)
+        line.place(places)
     else:
         _place_by_headings(line, [table.names[at] for at in traces])
     line.load(options)
@@ -101,7 +100,7 @@ def read_stacked(tables: list[Table], options: GroundOptions, hints: Hints) -> L
         raise InputError("its times are not evenly spaced; save them with more digits, or leave them out")
     window = None if bare else np.ptp(found.axis) * len(found.axis) / (len(found.axis) - 1)
     line = Line(found.form, found.values[:, 0], window, warnings=list(found.warnings))
-    line.positions = None if found.places is None else read_along(found.places)
+    line.place(found.places)
     line.load(options)
     return line
 

@@ -82,6 +82,10 @@ def as_echoes(variables: Variables, variable: str | None, transpose: bool) -> tu
     if axis and len(axes[axis]) != len(matrices[0]):
         matrices = [matrix.T for matrix in matrices]
 
+    # A scan that failed is often stored as NaN throughout. As zeros, it is dropped in its turn.
+    matrices = [
+        np.where(np.isnan(matrix).all(axis=0) & (matrix.shape[1] > 3), 0, matrix) for matrix in matrices
+    ]
     count = matrices[0].shape[1]
     meant = [_leaf(name) if _is_part(name, arrays[name]) or _heading(name).trace else "" for name in names]
     headings = [f"{name} ({column + 1})" if name else "" for name in meant for column in range(count)]

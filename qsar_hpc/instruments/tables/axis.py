@@ -53,7 +53,8 @@ def bare_axis(table: Table, headings: list[Heading], unit: str | None) -> int:
     if not candidates:
         raise InputError(
             "its first column does not rise or fall steadily, so it holds no frequencies or times. Give them "
-            "with --band START STOP or --time-step DT, or add --transpose if each row is a position"
+            "with --band START STOP or --time-step DT, or add --transpose if each row is a position. A GPR "
+            "line takes --time-window T --trace-spacing DX --offset D"
         )
     return candidates[0]
 

@@ -40,24 +40,27 @@ def read_angles(table: Table) -> np.ndarray | None:
 def read_points(table: Table, centre: tuple[float, float], channels: int) -> np.ndarray:
     """(rows, P, 2) m: the source, and any separate receivers. Angles go about `centre`."""
     finite_array("the table", table.numbers, ("rows", "columns"))
+    if (points := _cartesian(table, channels)) is not None:
+        return points if points.shape[-1] == 2 else np.delete(points, _constant_axis(points), axis=-1)
     columns = _columns(table)
-    if not any(columns.values()):
-        if any(
-            read_heading(name).role != "counter" and not set(words(name)) <= KINDS.keys()
-            for name in table.names
-        ):
-            raise InputError(_ASK)
-        columns = _bare_columns(table, channels)
-    axes = [columns[name] for name in "xyz" if columns[name]]
-    if len(axes) > 1 and len(axes[0]) == len(axes[1]):
-        axes = [own if len(own) == len(axes[0]) else own[:1] * len(axes[0]) for own in axes]
-        lengths = _metres(table, [column for own in axes for column in own])
-        return _in_plane(lengths.reshape(len(lengths), len(axes), -1).transpose(0, 2, 1))
     if columns["angle"] and len(columns["angle"]) == len(columns["range"]):
         turn = np.radians(np.column_stack([_degrees(table, column) for column in columns["angle"]]))
         distance = _metres(table, columns["range"])
         return centre + distance[..., None] * np.stack([np.cos(turn), np.sin(turn)], axis=-1)
     raise InputError(_ASK)
+
+
+def dropped_coordinate(table: Table, channels: int) -> np.ndarray | None:
+    """In m, the values of a third coordinate that `read_points` leaves out."""
+    if (points := _cartesian(table, channels)) is None:
+        return read_heights(table)
+    return None if points.shape[-1] == 2 else points[..., _constant_axis(points)]
+
+
+def read_heights(table: Table) -> np.ndarray | None:
+    """(rows,) m, its first column of heights, if it has one."""
+    columns = _columns(table)["z"]
+    return _metres(table, columns[:1])[:, 0].real if columns else None
 
 
 def read_along(table: Table) -> np.ndarray | None:
@@ -100,6 +103,24 @@ def row_for_each(table: Table, origins: tuple[str, ...], count: int) -> Table:
     return table
 
 
+def _cartesian(table: Table, channels: int) -> np.ndarray | None:
+    """(rows, P, 2 or 3) m, unless the table gives angles and ranges."""
+    columns = _columns(table)
+    if not any(columns.values()):
+        if any(
+            read_heading(name).role != "counter" and not set(words(name)) <= KINDS.keys()
+            for name in table.names
+        ):
+            raise InputError(_ASK)
+        columns = _bare_columns(table, channels)
+    axes = [columns[name] for name in "xyz" if columns[name]]
+    if len(axes) < 2 or len(axes[0]) != len(axes[1]):
+        return None
+    axes = [own if len(own) == len(axes[0]) else own[:1] * len(axes[0]) for own in axes]
+    lengths = _metres(table, [column for own in axes for column in own])
+    return lengths.reshape(len(lengths), len(axes), -1).transpose(0, 2, 1)
+
+
 def _words(heading: str) -> list[str]:
     return words(re.sub(r"(?i)\b([xyz])(pos|coord|[str]\b|[tr]x\b)", r"\1 \2", heading))
 
@@ -137,14 +158,12 @@ def _bare_columns(table: Table, channels: int) -> dict[str, list[int]]:
     raise InputError(_ASK)
 
 
-def _in_plane(points: np.ndarray) -> np.ndarray:
-    """(rows, P, 2) from (rows, P, 2 or 3), less the coordinate that is constant."""
-    if points.shape[-1] == 2:
-        return points
+def _constant_axis(points: np.ndarray) -> int:
+    """Of `points` (rows, P, 3)."""
     extent = np.ptp(points, axis=(0, 1))
     flat = extent <= FLAT * extent.max()
     if flat[2] or flat.sum() == 1:
-        return np.delete(points, 2 if flat[2] else flat.argmax(), axis=-1)
+        return 2 if flat[2] else int(flat.argmax())
     raise InputError(
         f"its z varies by {extent[2]:.3g} m, but the antenna must stay in one plane across the target; "
         "keep the two columns that lie in that plane, and head them x and y"

@@ -1,14 +1,24 @@
 import struct
 import warnings
 
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qsar_hpc import InputError, convert_files
-from tests.radar_files import made_up_traces, write_dt1, write_dzt, write_mala, write_segy
+from tests.radar_files import (
+    facts,
+    made_up_traces,
+    write_dt1,
+    write_dzt,
+    write_gprmax,
+    write_ids,
+    write_mala,
+    write_segy,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*contradicts the file", "ignore:.*taken as 3-D")
 
 TRACES = made_up_traces()
 WRITERS = {
@@ -16,13 +26,8 @@ WRITERS = {
     "a.DT1": lambda path: write_dt1(path, TRACES),
     "a.rd3": lambda path: write_mala(path, TRACES),
     "a.sgy": lambda path: write_segy(path, TRACES),
+    "a.dt": lambda path: write_ids(path, TRACES),
 }
-
-
-def facts(survey):
-    """The spacing, the offset and the time step."""
-    senders, receivers = survey.antenna.positions[:, 0, 0], survey.receivers[:, 0, 0]
-    return senders[1] - senders[0], receivers[0] - senders[0], survey.echo.time[1] * 1e9
 
 
 @pytest.mark.parametrize(("bits", "start"), [(8, 1024), (16, 1024), (16, 2048), (32, 128)])
@@ -102,17 +107,6 @@ def test_a_line_recorded_by_time_needs_a_spacing(tmp_path):
         with pytest.raises(InputError, match=r"recorded by time.*--trace-spacing"):
             convert_files(path, offset=0.1)
         assert facts(convert_files(path, offset=0.1, trace_spacing=0.03))[0] == pytest.approx(0.03)
-
-
-def write_gprmax(path, traces, position=None, cells=(50, 50, 1), component="Ez"):
-    with h5py.File(path, "w") as file:
-        file.attrs.update(dt=1e-11, Iterations=len(traces), nrx=1)
-        file[f"rxs/rx1/{component}"] = traces
-        if position is not None:
-            file.attrs.update(gprMax="3.1.7", nx_ny_nz=cells)
-            file.create_group("srcs/src1").attrs["Position"] = position
-            file["rxs/rx1"].attrs["Position"] = np.add(position, (0.04, 0, 0))
-    return path
 
 
 @pytest.mark.parametrize(
