@@ -10,6 +10,8 @@ suites (the first five by default):
   model      scaling modelled from the CPU time of real ranks, which may outnumber the cores
   size       time and memory against the radius and the slow times
   envelope   error, error bars and verdict on random scenes; it resumes
+  backprojection  of phase history (--survey), beside plain NumPy; under mpirun, the ranks' efficiency
+  first_step      `image --method rom` beside the SAR image, on --survey files or against the scene's width
 
 Peers that are not installed are left out; the extra `peers` brings them.
 """
@@ -46,6 +48,8 @@ SUITES = {
     "model": ("model", False),
     "size": ("size", False),
     "envelope": ("envelope", False),
+    "backprojection": ("imaging.backprojection", False),
+    "first_step": ("imaging.first_step", False),
 }
 USUAL = list(SUITES)[:5]
 
@@ -59,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--backend",
         choices=CHOICES["backend"],
         default="auto",
-        help="for strong, weak, inversion, size and envelope",
+        help="for all but kernel, iteration, accuracy and model",
     )
     add("--repeats", type=int, metavar="N", help="of each timing, of which the median counts (default: 3)")
     add("--quick", action="store_true", help="toy sizes, only to see that the suites run")
@@ -133,6 +137,7 @@ def _bench(arguments: argparse.Namespace, world: World) -> None:
         arguments.schedule,
         tuple(arguments.rival),
         Network(*arguments.network),
+        arguments.out,
     )
     machine = world.on_root(lambda: {"Machine": [_machine(options)]})
     world.on_root(lambda: _publish("machine", machine, arguments.out))  # an unusable --out fails now

@@ -1,7 +1,8 @@
 """Make a survey from other tools' and instruments' files.
 
 Reads gprMax output, Touchstone sweeps, tables of sweeps or traces (CSV, text, NumPy, MATLAB) and the
-Institut Fresnel's files, and the lines of ground-penetrating radars (GPR).
+Institut Fresnel's files, the lines of ground-penetrating radars (GPR), and airborne phase history
+(Gotcha's MATLAB files, and CPHD).
 Whatever a file lacks is asked for by its flag.
 """
 
@@ -18,8 +19,9 @@ from qsar_hpc.console.convert_summary import summary
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.atomic import write_atomically
 from qsar_hpc.files.survey import save_survey
+from qsar_hpc.instruments.airborne.conversion import convert_airborne, is_airborne
 from qsar_hpc.instruments.conversion import Conversion, convert
-from qsar_hpc.instruments.ground.conversion import convert_ground, is_ground
+from qsar_hpc.instruments.ground.conversion import GroundConversion, convert_ground, is_ground
 from qsar_hpc.instruments.ground.read import SUFFIXES
 from qsar_hpc.instruments.request import Request, request_from
 from qsar_hpc.parallel.world import World
@@ -63,7 +65,10 @@ def _convert(request: Request, out: Path) -> None:
     ):
         if path and os.path.realpath(path) == os.path.realpath(out):
             raise InputError(f"--out {out} is one of the files to read; choose another name")
-    conversion = convert_ground(request) if is_ground(request) else convert(request)
+    converter = (
+        convert_airborne if is_airborne(request) else convert_ground if is_ground(request) else convert
+    )
+    conversion = converter(request)
     save_survey(conversion.survey, out)
     print(summary(request, conversion) if isinstance(conversion, Conversion) else conversion.summary)
 
@@ -71,9 +76,9 @@ def _convert(request: Request, out: Path) -> None:
     from qsar_hpc.figures.survey import survey_picture
 
     drawn = (
-        survey_picture(conversion.survey)
-        if isinstance(conversion, Conversion)
-        else bscan_picture(conversion.bscan)
+        bscan_picture(conversion.bscan)
+        if isinstance(conversion, GroundConversion)
+        else survey_picture(conversion.survey)
     )
     write_atomically(picture := out.with_suffix(".png"), drawn)
     print(f"{'written':13}{out} and {picture}")

@@ -29,7 +29,7 @@ class Options:
     """quick: toy sizes, which only show that the suite runs.
 
     surveys, ranks, schedule: for the suites that start their own ranks. Where empty, each has its default.
-    rivals: shell commands, for `inversion`. network: for `model`.
+    rivals: shell commands, for `inversion`. network: for `model`. out: where a suite's own pictures go.
     """
 
     world: World
@@ -43,6 +43,7 @@ class Options:
     schedule: str | None = None
     rivals: tuple[str, ...] = ()
     network: Network = field(default_factory=Network)
+    out: Path = Path()
 
 
 def in_turns(rivals: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, list[float]]:

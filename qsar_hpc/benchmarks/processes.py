@@ -17,11 +17,12 @@ LINES_OF_A_FAILURE = 12
 
 @dataclass(frozen=True)
 class Run:
-    """Wall seconds, the peak resident bytes of the largest process, and the last line of output."""
+    """Wall seconds, the largest process's peak resident bytes, the last line of output, and CPU seconds."""
 
     seconds: float
     peak: int
     last_line: str
+    cpu: float
 
 
 def require_alone(options: Options, suite: str) -> None:
@@ -53,4 +54,4 @@ def run(command: list[str] | str) -> Run:
         named = command if shell else shlex.join(command)
         raise QsarError("\n".join([f"this failed: {named}", *said[-LINES_OF_A_FAILURE:]]))
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(time.perf_counter() - start, peak, said[-1])
+    return Run(time.perf_counter() - start, peak, said[-1], usage.ru_utime + usage.ru_stime)

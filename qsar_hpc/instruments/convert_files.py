@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 
+from qsar_hpc.instruments.airborne.conversion import convert_airborne, is_airborne
 from qsar_hpc.instruments.conversion import convert
 from qsar_hpc.instruments.ground.conversion import convert_ground, is_ground
 from qsar_hpc.instruments.request import request_from
@@ -77,7 +78,10 @@ def convert_files(
     looks wrong gives a `UserWarning`.
     """
     request = request_from(locals())
-    conversion = convert_ground(request) if is_ground(request) else convert(request)
+    converter = (
+        convert_airborne if is_airborne(request) else convert_ground if is_ground(request) else convert
+    )
+    conversion = converter(request)
     for warning in conversion.warnings:
         warnings.warn(warning, stacklevel=2)
     return conversion.survey

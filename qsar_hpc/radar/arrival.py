@@ -146,6 +146,13 @@ def _delays(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     """The shortest and longest free-space trip by way of the region, s, for each echo: (S,) or (S·R,)."""
     region = survey.region
     distance = region.distance(survey.antenna.positions)
+    if history := survey.phase_history:  # its phase counts from a range of its own
+        near, far = (
+            np.hypot((distance[:, 0] + side * region.radius).clip(0), history.height) for side in (-1, 1)
+        )
+        return 2 * (near - history.reference_range) / LIGHT_SPEED, 2 * (
+            far - history.reference_range
+        ) / LIGHT_SPEED
     nearest, farthest = distance.min(axis=1), distance.max(axis=1)
     if survey.receivers is None:
         nearest, farthest = 2 * nearest, 2 * farthest

@@ -20,7 +20,7 @@ def tables(directory, suite):
 
 
 def test_the_suites_of_one_process_write_their_tables(tmp_path):
-    suites = sorted(set(bench.SUITES) - {"inversion", "model"})
+    suites = sorted(set(bench.SUITES) - {"inversion", "model", "backprojection", "first_step"})
     assert bench.main([*suites, "--quick", "--out", str(tmp_path)]) == 0
     assert {path.stem for path in tmp_path.glob("*.md")} == {"machine", *suites}
     assert {path.stem for path in tmp_path.glob("*.png")} == {"accuracy", "strong", "weak", "size"}

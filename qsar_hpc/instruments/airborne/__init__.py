@@ -1,0 +1,1 @@
+"""Airborne and spaceborne phase history: Gotcha's MATLAB files, and CPHD."""
