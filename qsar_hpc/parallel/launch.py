@@ -18,16 +18,13 @@ TASK_RANKS = (
     *("PALS_RANKID", "ALPS_APP_PE", "SLURM_PROCID"),
 )
 # Set by launchers other than srun, and never by it.
-NOT_SRUN = (
-    *("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PMI_ID", "MV2_COMM_WORLD_SIZE"),
-    *("PALS_RANKID", "ALPS_APP_PE"),
-)
+NOT_SRUN = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PMI_ID", "MV2_COMM_WORLD_SIZE", "ALPS_APP_PE")
 SECONDS_TO_FORWARD = 0.1  # a launcher drops the output that it still holds when it aborts
 
 
 def is_alone(environment: Mapping[str, str] = os.environ) -> bool:
     """Whether this process was started by itself, and not as one of a launcher's several."""
-    other_launcher = any(name in environment for name in NOT_SRUN)
+    other_launcher = _other_launcher(environment)
     if not other_launcher and _in_slurm_shell(environment):
         return True
     counts = _numbers(TASK_COUNTS, environment)
@@ -83,9 +80,19 @@ def abort(world: World, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _other_launcher(environment: Mapping[str, str]) -> bool:
+    """Whether one other than srun started this process.
+
+    On Cray machines srun sets the variables of PALS too, but names the application after its job and step.
+    """
+    step = f"{environment.get('SLURM_JOB_ID')}.{environment.get('SLURM_STEP_ID')}"
+    pals = "PALS_RANKID" in environment and environment.get("PALS_APID") != step
+    return pals or any(name in environment for name in NOT_SRUN)
+
+
 def _numbers(names: tuple[str, ...], environment: Mapping[str, str] = os.environ) -> list[tuple[str, int]]:
     """Those of the innermost launcher's variables that are set, with their values."""
-    if any(name in environment for name in NOT_SRUN):  # srun, if it ran, started only that launcher's daemons
+    if _other_launcher(environment):  # srun, if it ran, started only that launcher's daemons
         names = tuple(name for name in names if not name.startswith("SLURM"))
     return [(name, int(environment[name])) for name in names if environment.get(name, "").isdigit()]
 

@@ -108,6 +108,32 @@ def test_a_faulty_kernel_fails_the_start_up_check(machine, monkeypatch, right, w
     assert_unusable("failed its start-up check")
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.complex64])
+def test_large_products_in_tf32_fail_the_start_up_check(machine, monkeypatch, kind):
+    exact = stand_in.ndarray.__matmul__
+
+    def rounded(array):
+        bits = np.ascontiguousarray(array.get()).view(np.uint32)
+        return sys.modules["cupy"].asarray(((bits + 0x1000) & 0xFFFFE000).view(kind))
+
+    def product(left, right):
+        large = left.dtype == kind and left.ndim == right.ndim == 2 and min(left.shape) >= 128
+        return exact(rounded(left), rounded(right)) if large else exact(left, right)
+
+    monkeypatch.setattr(stand_in.ndarray, "__matmul__", product)
+    assert_unusable("CUPY_TF32")
+
+
+def test_pinned_staging_memory_is_given_back(machine):
+    with place(World(), "cuda") as placement:
+        placement.device.xp.asarray(np.zeros(1000))
+        assert machine.staging
+        placement.device.reserve(0)
+        assert not machine.staging
+        placement.device.xp.asarray(np.zeros(1000))
+    assert not machine.staging
+
+
 def test_running_out_of_gpu_memory_is_a_clear_error(machine):
     machine.memory = 10**7
     with (

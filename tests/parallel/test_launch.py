@@ -12,6 +12,7 @@ from tests.commands.jobs import ENVIRONMENT, PATIENCE, mpirun, run
 
 BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
 STEP = BATCH | {"SLURM_STEP_NUM_TASKS": "4"}
+CRAY_SRUN = {"SLURM_JOB_ID": "7", "SLURM_STEP_ID": "2", "PALS_APID": "7.2", "PALS_RANKID": "0"}
 INVERT = [sys.executable, "-m", "qsar_hpc.invert"]
 JOIN = """
 from qsar_hpc.console.command import new_parser, run_command
@@ -29,6 +30,9 @@ raise SystemExit(run_command(new_parser("", "", ""), lambda _, world: print(f"wo
         (STEP | {"SLURM_STEP_NUM_TASKS": "1", "PMI_SIZE": "8", "MPI_LOCALNRANKS": "8"}, False),
         (STEP | {"OMPI_COMM_WORLD_SIZE": "1", "PMIX_RANK": "0"}, True),
         ({"PALS_RANKID": "0"}, False),
+        (STEP | CRAY_SRUN, False),
+        (STEP | CRAY_SRUN | {"SLURM_STEP_NUM_TASKS": "1"}, True),
+        (STEP | CRAY_SRUN | {"SLURM_STEP_NUM_TASKS": "1", "PALS_APID": "5f0c-a9e1"}, False),
         ({"PMI_ID": "0", "PMI_PORT": "node:1"}, False),
         (STEP | {"SLURM_STEP_NUM_TASKS": "1", "PMI_ID": "0", "MPI_LOCALNRANKS": "8"}, False),
     ],
@@ -40,7 +44,7 @@ def test_the_innermost_launcher_decides_whether_a_process_is_alone(environment, 
 def test_a_command_typed_in_an_srun_shell_is_alone_unless_a_launcher_starts_it():
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=True) as shell:
         typed = STEP | {"SLURM_PTY_PORT": "1", "SLURM_TASK_PID": str(shell.pid), "PMI_SIZE": "4"}
-        assert is_alone(typed)
+        assert is_alone(typed) and is_alone(typed | CRAY_SRUN)
         assert not is_alone(typed | {"MPI_LOCALNRANKS": "4"})  # mpirun
         assert not is_alone(typed | {"SLURM_TASK_PID": str(os.getpid())})  # srun
 

@@ -38,6 +38,8 @@ class CudaDevice:
         # Not `with`: going back to GPU 0 afterwards would open a context on it, in every rank.
         self.xp.cuda.Device(gpu.index).use()
         self._pool = self.xp.get_default_memory_pool()
+        # Each upload passes through a block of page-locked host memory, which this pool would keep for ever.
+        self._staging = self.xp.get_default_pinned_memory_pool()
         self._leapfrog = Leapfrog(self.xp)
         self._for_batches = math.inf
 
@@ -71,6 +73,7 @@ class CudaDevice:
         finally:
             self._pool.set_limit(size=before)
             self._pool.free_all_blocks()
+            self._staging.free_all_blocks()
 
     def free_memory(self) -> int:
         """The bytes that this rank may still take. The limit is on all that the pool holds, used or not."""
@@ -82,6 +85,7 @@ class CudaDevice:
         return int(COPIES * STRANDED * bytes_each)
 
     def reserve(self, size: float) -> None:
+        self._staging.free_all_blocks()  # the next stage's arrays have other sizes
         self._for_batches = self.free_memory() - size
 
     def to_host(self, array: DeviceArray) -> np.ndarray:

@@ -8,6 +8,7 @@ from qsar_hpc.wave.device import Device, Run
 from qsar_hpc.wave.grid import Grid
 
 TOLERANCE = 1e-4  # of the largest value; float32 rounding gives about 1e-6
+LARGE = 256  # rows and columns
 
 
 def prove(device: Device) -> float:
@@ -18,6 +19,8 @@ def prove(device: Device) -> float:
             raise QsarError(
                 f"{device.description} failed its start-up check: its {name} differ from the CPU's by "
                 f"{size:.1e}, where {TOLERANCE:.0e} is allowed"
+                + ". If CUPY_TF32 or NVIDIA_TF32_OVERRIDE is set, unset it"
+                * ("products" in name)
             )
     return max(found.values())
 
@@ -50,6 +53,12 @@ def _answers(device: Device) -> dict[str, np.ndarray]:
     # These load cuBLAS and cuSOLVER and compile a kernel of CuPy's own, so a missing library shows now.
     blocks = device.xp.asarray(random.normal(size=(2, 48, 32)).astype(np.float32))
     answers["matrix products"] = device.to_host(blocks[0].T @ (blocks * blocks))
+    # TF32 keeps 10 bits, and cuBLAS may use it only for large matrices. These values all lose their last
+    # bits the same way, so that its errors add up.
+    real, imaginary = random.choice((-1, 1), (2, LARGE, LARGE)) * (1 + 0.9 * 2.0**-11)
+    for kind, values in (("real", real.astype("f4")), ("complex", (real + 1j * imaginary).astype("c8"))):
+        large = device.xp.asarray(values)
+        answers[f"large {kind} products"] = device.to_host(large @ large.conj().T)
     matrix = device.gram(list(blocks), blocks.shape[-1])
     answers["normal equations"] = np.triu(matrix)
     rows, dense = np.asfortranarray(random.normal(size=(8, 32)), np.float32), device.dense(1)

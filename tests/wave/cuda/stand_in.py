@@ -179,6 +179,12 @@ def _pool():
     return SimpleNamespace(**{name: api(f"cuda.MemoryPool.{name}")(call) for name, call in methods.items()})
 
 
+def _pinned_pool():
+    return SimpleNamespace(
+        free_all_blocks=api("cuda.PinnedMemoryPool.free_all_blocks")(lambda: State.machine.staging.clear())
+    )
+
+
 def _device_count():
     if not State.machine.buses:
         raise CUDARuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
@@ -278,6 +284,7 @@ def install(monkeypatch, **machine):
         ndarray=ndarray,
         RawKernel=RawKernel,
         get_default_memory_pool=_pool,
+        get_default_pinned_memory_pool=_pinned_pool,
         asarray=_asarray,
         ascontiguousarray=lambda a, dtype=None: on_device(np.ascontiguousarray(operand(a), dtype)),
         empty=lambda shape, dtype=float, order="C": allocate(shape, dtype, order),

@@ -34,6 +34,7 @@ class Machine:
     limit: int = 0
     held: dict = field(default_factory=dict)
     pool: Pool = field(default_factory=Pool)
+    staging: set = field(default_factory=set)  # the sizes of the pinned blocks that uploads have left
     peak: int = 0
     streams: list = field(default_factory=list)
     backward: bool = False  # the order in which threads run
@@ -44,6 +45,8 @@ class Machine:
     linalg: str = "ignore"  # what a failed factorisation does
 
     def copied(self, way, values):
+        if way == "up":
+            self.staging.add(1 << values.nbytes.bit_length())
         self.counts.update({f"copies {way}": 1, f"MB {way}": values.nbytes / 1e6})
 
     @property
