@@ -1,1 +1,1 @@
-"""Ground radars' files, one module a format, and how they become a survey. docs/ground.md describes them."""
+"""GPR files, one module a format, and how they become a survey. docs/gpr-files.md describes them."""

@@ -163,7 +163,13 @@ def _place_by_headings(line: Line, names: list[str]) -> None:
     values = np.array([cell[0].real for cell in cells])
     if len(cells) < len(names) or not is_steady(values) or is_counter(values):
         return
+    steps = np.diff(values)
     if all(unit == "m" for _, unit in cells):
         line.positions = values
+    elif not is_even(values) and len(steps) and (leap := steps / np.median(steps)).max() > 1.6:
+        raise InputError(
+            f"its headings skip from {values[leap.argmax()]:g} to {values[leap.argmax() + 1]:g}, so traces "
+            "are missing; put columns of zeros in their place, or head each as in '0.25 m'"
+        )
     else:
         line.unplaced = f"heads its traces {values[0]:g} to {values[-1]:g}, in no stated unit"

@@ -30,6 +30,7 @@ _VALUE = re.compile(r"(?i)\W*(\d|nan$|inf$|n/a$|infinity$)|#")  # a number, or w
 _STAMP = re.compile(r"\d{1,4}([-/]\w{1,3}[-/]|\.\d\d?\.)\d{2,4}|\d\d?:\d\d|.*\.[A-Za-z]\w\w$")  # or a file
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|min|max|std|count)\b")
 _REMARKS = re.compile(r"(?i)(notes?|comments?|remarks?|description|labels?|(file)?[ _]?names?|file)$")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _AXIS = re.compile(r"(?i)(f|t|fr[eé]q[a-z]*|time)(?![a-z])")
 
 
@@ -170,6 +171,8 @@ def _is_data(cells: list[str], usual: _Shape, started: bool) -> bool:
         return False
     if not started and not cells[0] and filled == [str(column) for column in range(len(filled))]:
         return False  # a data frame's default headings
+    if not started and not cells[0] and len(filled) == usual.numbers - 1 and _are_steps(filled):
+        return False  # its columns' positions
     if (
         not started
         and sum(map(_is_value, filled)) < 2 <= usual.numbers
@@ -186,11 +189,18 @@ def _is_data(cells: list[str], usual: _Shape, started: bool) -> bool:
     return 2 * sum(quantity(cell) is not None for cell in filled) >= len(filled)
 
 
+def _are_steps(cells: list[str]) -> bool:
+    """Whether `cells` are more than three numbers in about equal steps."""
+    steps = np.diff([np.nan if (value := number(cell)) is None else value.real for cell in cells])
+    return len(steps) > 2 and bool((np.abs(steps - steps.mean()) < 0.5 * abs(steps.mean())).all())
+
+
 def _is_spoilt_row(cells: list[str], below: list[str]) -> bool:
     """Whether what passed for a heading is a row of measurements with a slip in its first cell."""
     return (
         len(cells) == len(below)
         and not _AXIS.match(cells[0])
+        and not _are_steps(cells[1:])
         and bool(re.search(r"\d|^.?$", cells[0]))
         and all(number(cell) is not None for cell in cells[1:])
         and any(re.search(r"[.,]", cell) for cell in cells[1:])
@@ -256,6 +266,7 @@ def _table(block: _Block, delimiter: str | None) -> Table:
             for (_, cells), cell in zip(rows, ungrouped(filled[at]), strict=True):
                 cells[at] = cell
     _require_one_decimal_mark(rows, used)
+    _require_no_thousands(rows, used)
     columns, units = zip(*(_column(rows, at) for at in used), strict=True)
     numbers = np.column_stack(columns)
     names = tuple(
@@ -315,6 +326,28 @@ def _require_one_decimal_mark(rows: _Rows, used: list[int]) -> None:
         raise InputError(
             f"its numbers mix commas (line {comma[0]}: {comma[1][:40]!r}) and points (line {point[0]}: "
             f"{point[1][:40]!r}); save it with one decimal mark, one delimiter and no thousands separators"
+        )
+
+
+def _require_no_thousands(rows: _Rows, used: list[int]) -> None:
+    """Columns of 12, 345 and 6.789 with never another count of decimals are whole numbers in groups."""
+    marked, mixed = [], 0
+    for at in used:
+        small = grouped = 0
+        for line, cells in rows:
+            cell = cells[at] if at < len(cells) else ""
+            if _GROUPED.fullmatch(cell):
+                grouped += 1
+                marked.append((line, cell))
+            elif "." in cell or "," in cell:
+                return
+            else:
+                small += cell.strip("+-0") != ""
+        mixed += min(small, grouped)
+    if mixed > 2:
+        raise InputError(
+            f"line {marked[0][0]}: the mark in {marked[0][1]!r} seems to part thousands, as no number has "
+            "any other count of decimals; save the table with no thousands separators"
         )
 
 

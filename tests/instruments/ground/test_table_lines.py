@@ -38,6 +38,7 @@ def assert_the_line(survey, traces=TRACES):
         ((), heading([], range(200, 200 + COUNT))),
         ((NANOSECONDS,), heading(["0"], METRES)),
         ((NANOSECONDS,), heading(["NA"], 3.5 + METRES)),
+        ((NANOSECONDS,), heading([""], METRES)),
         ((NUMBERS, NANOSECONDS), ""),
         ((), ",".join(f"V{n}" for n in range(COUNT))),
     ],
@@ -94,6 +95,22 @@ def test_traces_one_under_another_or_in_a_file_each_make_a_line(tmp_path):
     assert_the_line(
         convert_files(tmp_path / "trace*.csv", offset=0.06, trace_spacing=0.02, time_step=0.125e-9)
     )
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_thousands_separators_are_not_taken_for_decimals(tmp_path, mark):
+    rows = (";".join(f"{value:,.0f}".replace(",", mark) for value in row) for row in 97 * TRACES.T)
+    (tmp_path / "a.csv").write_text("\n".join(rows))
+    with pytest.raises(InputError, match="seems to part thousands"):
+        convert_files(tmp_path / "a.csv", **FLAGS)
+
+
+def test_a_missing_column_does_not_shift_the_rest(tmp_path):
+    kept = np.delete(np.arange(COUNT), 5)
+    with pytest.raises(InputError, match="skip from 4 to 6"):
+        convert_files(
+            write(tmp_path / "a.csv", NUMBERS, TRACES[kept].T, header=heading(["n"], kept)), **FLAGS
+        )
 
 
 def test_an_unknown_binary_file_is_told_a_way_in(tmp_path):
