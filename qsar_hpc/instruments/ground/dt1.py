@@ -8,7 +8,14 @@ import numpy as np
 
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.ground.header import Header, has_fields, pair
-from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index, read_records, sample_count
+from qsar_hpc.instruments.ground.line import (
+    GroundOptions,
+    Line,
+    channel_index,
+    read_headers,
+    read_records,
+    sample_count,
+)
 
 _WORDS = 32  # that open each trace
 _POSITION, _SAMPLES, _ELEVATION, _BYTES, _WINDOW, _SHIFT, _DEAD = 1, 2, 3, 5, 6, 20, 21
@@ -27,11 +34,11 @@ def read_dt1(path: Path, options: GroundOptions) -> Line:
     channel_index(options.channel, 1, [])
     promised, redefined = header.number("NUMBER OF TRACES"), _redefined(header)
     with naming(data):
-        records = _records(data, header, redefined, options)
+        records, words = _records(data, header, redefined, options)
     word = records["samples"].dtype
 
     def field(index: int) -> np.ndarray:
-        return records["header"][:, index].astype(float) if index not in redefined else np.zeros(len(records))
+        return words[:, index].astype(float) if index not in redefined else np.zeros(len(records))
 
     window, unit = header.number("TOTAL TIME WINDOW"), header.length_unit("POSITION UNITS")
     line = Line(
@@ -40,15 +47,19 @@ def read_dt1(path: Path, options: GroundOptions) -> Line:
         None if window is None else window * 1e-9,
         sounding=bool(re.search("CMP|WARR", header.text("SURVEY MODE").upper())),
     )
-    if "TRANS" in header.text("SURVEY MODE").upper() and not options.mode:
-        raise InputError("its SURVEY MODE is transillumination; if it lies along a surface, give --mode line")
+    mode = header.text("SURVEY MODE")
+    if re.search(r"(?i)trans|bore|cross.?hole|\b(ZOP|MOG|VRP)\b", mode) and not options.mode:
+        raise InputError(
+            f"its SURVEY MODE, {mode!r:.40}, is transillumination or a borehole survey; if it does lie along "
+            "a surface, give --mode line"
+        )
     if unit is None:
         line.warnings.append(f"{header.name} has no POSITION UNITS, so metres are assumed")
     elif unit != 1:
         line.notes.append(f"lengths in {header.text('POSITION UNITS')}, converted to metres")
     if redefined:
-        words = ", ".join(str(index + 1) for index in sorted(redefined))
-        line.notes.append(f"word(s) {words} of the traces' headers are redefined, and were not used")
+        numbers = ", ".join(str(index + 1) for index in sorted(redefined))
+        line.notes.append(f"word(s) {numbers} of the traces' headers are redefined, and were not used")
     _place(line, header, field(_POSITION), unit or 1.0)
     if (separation := header.number("ANTENNA SEPARATION")) and separation > 0:
         line.offset = separation * (unit or 1.0)
@@ -89,7 +100,10 @@ def _redefined(header: Header) -> set[int]:
     return {int(number[1]) - 1 for number in numbers if number}
 
 
-def _records(data: Path, header: Header, redefined: set[int], options: GroundOptions) -> np.ndarray:
+def _records(
+    data: Path, header: Header, redefined: set[int], options: GroundOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """A view of the traces, and the words (S, 32) of their headers."""
     samples = sample_count(f"NUMBER OF PTS/TRC in {header.name}", header.required("NUMBER OF PTS/TRC"))
     promised, first = header.number("NUMBER OF TRACES"), np.fromfile(data, "<f4", _WORDS)
     counted = len(first) == _WORDS and _SAMPLES not in redefined
@@ -104,12 +118,13 @@ def _records(data: Path, header: Header, redefined: set[int], options: GroundOpt
         floats = len(first) == _WORDS and first[_BYTES] == 4
     record = np.dtype([("header", "<f4", _WORDS), ("samples", "<f4" if floats else "<i2", samples)])
     records = read_records(data, 0, record, options.traces, promised)
-    if counted and (astray := np.flatnonzero(records["header"][:, _SAMPLES] != samples)).size:
+    words = read_headers(data, 0, records)
+    if counted and (astray := np.flatnonzero(words[:, _SAMPLES] != samples)).size:
         raise InputError(
             f"is damaged: {astray[0]} traces are whole, and the next has no header. "
             f"Copy it again, or keep those with --traces {astray[0]}"
         )
-    return records
+    return records, words
 
 
 def _place(line: Line, header: Header, recorded: np.ndarray, unit: float) -> None:

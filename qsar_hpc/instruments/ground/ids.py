@@ -68,10 +68,8 @@ def _header(path: Path) -> tuple[dict[str, bytes], int, int]:
     found = {}
     with path.open("rb") as file:
         opening = file.read(6)
-        if opening[:1] != b"V" or (length := int.from_bytes(opening[4:], "little")) <= 32:
-            raise InputError(
-                "is not an IDS .dt file, or is damaged: it does not open with a record of code V"
-            )
+        if (length := int.from_bytes(opening[4:], "little")) <= 32 or length % 2:
+            raise InputError("is not an IDS .dt file, or is damaged: it gives no record's length")
         file.seek(length)
         while (record := file.read(length)) and record[:1] != b"R":
             found[re.sub(rb"[^A-Z].*", b"", record[:_CODE], flags=re.DOTALL).decode()] = record[_CODE:]

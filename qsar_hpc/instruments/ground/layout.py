@@ -84,6 +84,8 @@ def lay_out(line: Line, options: GroundOptions, frequency: float | None) -> Layo
         sense.check_spacing(line, options, along, LIGHT_SPEED / frequency)
         middles, offsets, sounding = _by_the_air_wave(line, options, along, live, time, frequency)
     sense.check_offsets(line, offsets, time, LIGHT_SPEED / frequency)
+    if not sounding:
+        sense.check_air_wave(line, options, line.traces[live], time, offsets[0], frequency)
     sense.check_frequency(line, frequency)
 
     if options.stretch:
@@ -130,11 +132,20 @@ def _by_the_air_wave(
 
     along = along - along[0]
     gained = growth * along - min(growth * along[-1], 0)  # over the least offset
-    if options.offset is not None:
-        offsets = options.offset + growth * along
+    arrival = air_wave_arrival(line.traces[live], time, gained[live], frequency) if confirmed else None
+    if options.offset is None:
+        claims = {
+            "start": line.opening,
+            "separation": None if line.offset is None else np.median(line.offset),
+        }
+        stated = {name: float(value) for name, value in claims.items() if value}
+        offsets = gained + (
+            _least_offset(line, stated, arrival, frequency) if stated else _offset(line, options)
+        )
     else:
-        arrival = air_wave_arrival(line.traces[live], time, gained[live], frequency) if confirmed else None
-        offsets = _least_offset(line, options, arrival, LIGHT_SPEED / frequency) + gained
+        offsets = options.offset + growth * along
+        if offsets.min() > (most := _flight(line, arrival, frequency)[1]):
+            line.doubts.append(f"--offset contradicts the air wave, which has come at most {most:.2g} m")
     # One antenna walks, or both part from a common midpoint.
     return (along / 2 if abs(growth) == 1 else 0 * along), offsets, True
 
@@ -152,22 +163,28 @@ def _offset(line: Line, options: GroundOptions) -> float:
     return antenna.offset
 
 
-def _least_offset(line: Line, options: GroundOptions, arrival: float | None, wavelength: float) -> float:
+def _flight(line: Line, arrival: float | None, frequency: float) -> tuple[float, float]:
+    """The least and the most that an air wave can have come by `arrival`, m.
+
+    A header's time zero is a first break, and good to a period or two. Without one, the pulse is taken to
+    have left no more than that before the record began.
+    """
+    if arrival is None:
+        return -np.inf, np.inf
+    flown, wavelength = LIGHT_SPEED * (arrival - (line.first_break or 0)), LIGHT_SPEED / frequency
+    return flown - 2.5 * wavelength if line.first_break else -np.inf, flown + 1.5 * wavelength
+
+
+def _least_offset(line: Line, stated: dict[str, float], arrival: float | None, frequency: float) -> float:
     """A sounding's first offset. Its start may be that or a mark on the tape; the air wave tells which."""
-    stated = {"start": line.opening, "separation": None if line.offset is None else np.median(line.offset)}
-    if not (claims := {name: float(value) for name, value in stated.items() if value}):
-        return _offset(line, options)
-    # The pulse's middle follows its first break by up to a period or two. With no time zero in the header,
-    # the pulse can have left no more than that before the record began.
-    flown = np.inf if arrival is None else LIGHT_SPEED * (arrival - (line.first_break or 0))
-    least = flown - 2.5 * wavelength if line.first_break and arrival is not None else 0
-    fitting = [name for name, value in claims.items() if least < value < flown + 1.5 * wavelength]
-    chosen = (fitting or list(claims))[0]
-    line.notes.append(f"a {chosen} of {claims[chosen]:g} m, taken as the first offset (--offset)")
-    if not fitting or chosen != next(iter(claims)):
+    (least, most), first = _flight(line, arrival, frequency), next(iter(stated))
+    fitting = [name for name, value in stated.items() if least < value < most]
+    chosen = next(iter(fitting), first)
+    line.notes.append(f"a {chosen} of {stated[chosen]:g} m, taken as the first offset (--offset)")
+    if first not in fitting:
         (line.warnings if fitting else line.doubts).append(
-            f"the air wave has come at most {flown + 1.5 * wavelength:.2g} m by the nearest trace, which "
-            f"contradicts the header's {next(iter(claims))} of {next(iter(claims.values())):g} m; the first "
-            f"offset was taken as its {chosen}, {claims[chosen]:g} m, and --offset sets it"
+            f"the air wave has come {max(least, 0):.2g} to {most:.2g} m by the nearest trace, which "
+            f"contradicts the header's {first} of {stated[first]:g} m; the first offset was taken as its "
+            f"{chosen}, {stated[chosen]:g} m, and --offset sets it"
         )
-    return claims[chosen]
+    return stated[chosen]

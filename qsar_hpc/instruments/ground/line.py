@@ -14,6 +14,7 @@ from qsar_hpc.radar.echo import Sweep
 
 FEWEST_SAMPLES = 16
 MODES = ("line", "sounding")
+BLOCK = 2**22  # bytes
 AGREE = 0.02  # relative: a flag that is nearer than this to a header does not contradict it
 
 
@@ -176,6 +177,15 @@ def read_records(
             + (f", or keep the whole ones with --traces {whole}" if whole else "")
         )
     return np.asarray(np.memmap(path, record, "r", start, (wanted or whole,)))
+
+
+def read_headers(path: Path, start: int, records: np.ndarray) -> np.ndarray:
+    """The field `header` of `records`, read a block at a time: through the view, it would hold every page."""
+    block = max(BLOCK // records.itemsize, 1)
+    with path.open("rb") as file:
+        file.seek(start)
+        counts = (min(block, len(records) - first) for first in range(0, len(records), block))
+        return np.concatenate([np.fromfile(file, records.dtype, count)["header"].copy() for count in counts])
 
 
 def sample_count(name: str, value: float) -> int:

@@ -13,7 +13,14 @@ from qsar_hpc.instruments.ground.gprmax import read_bscan
 from qsar_hpc.instruments.ground.header import beside, is_text
 from qsar_hpc.instruments.ground.line import FEWEST_SAMPLES, GroundOptions, Line
 from qsar_hpc.instruments.ground.sweeps import read_sweeps
-from qsar_hpc.instruments.ground.table import holds_sweeps, is_matrix, load_tables, read_matrix, read_stacked
+from qsar_hpc.instruments.ground.table import (
+    holds_sweeps,
+    is_matrix,
+    load_tables,
+    read_long_array,
+    read_matrix,
+    read_stacked,
+)
 from qsar_hpc.instruments.read import is_plain_hdf5
 from qsar_hpc.instruments.recording import Hints, require_size
 from qsar_hpc.instruments.tables.arrays import is_array_file
@@ -90,7 +97,9 @@ def read_line(paths: Sequence[Path], options: GroundOptions, hints: Hints = Hint
         elif is_plain_hdf5(path):
             line = read_bscan(paths, options)
         else:
-            line = _read_tables(paths, options, hints)
+            with naming(path):
+                long = None if paths[1:] else read_long_array(path, options, hints)
+            line = long or _read_tables(paths, options, hints)
     with naming(path):
         if line.traces.shape[1] < FEWEST_SAMPLES:
             raise InputError(f"its traces have {line.traces.shape[1]} samples, and need {FEWEST_SAMPLES}")

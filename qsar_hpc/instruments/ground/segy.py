@@ -14,7 +14,14 @@ import segyio
 from segyio import BinField, TraceField
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index, read_records, sample_count
+from qsar_hpc.instruments.ground.line import (
+    GroundOptions,
+    Line,
+    channel_index,
+    read_headers,
+    read_records,
+    sample_count,
+)
 from qsar_hpc.instruments.ground.statics import undo_statics
 from qsar_hpc.radar.units import LIGHT_SPEED
 
@@ -93,8 +100,8 @@ def read_segy(path: Path, options: GroundOptions) -> Line:
     if file.code == _WITH_GAIN:
         raise InputError("its samples are fixed point with gain (format 4); export them as IEEE floats")
     warnings: list[str] = []
-    records = _records(path, file, options, warnings)
-    fields = _Traces(records["header"], file.order)
+    records, headers = _records(path, file, options, warnings)
+    fields = _Traces(headers, file.order)
     kind = "IBM floats" if file.code == _IBM else "floats" if "f" in _WORDS[file.code] else "integers"
     order = "big" if file.order == ">" else "little"
     line = Line(
@@ -109,15 +116,17 @@ def read_segy(path: Path, options: GroundOptions) -> Line:
     if gain := _RECOVERIES.get(int(file.field(BinField.AmplitudeRecovery))):
         line.doubts.append(f"the binary header says that {gain} was applied, so values may be wrong")
 
-    fields = _Traces(records["header"][line.load(options, lambda raw: _decoded(raw, file))], file.order)
+    fields = _Traces(headers[line.load(options, lambda raw: _decoded(raw, file))], file.order)
     line.traces[np.isin(fields.short(TraceField.TraceIdentificationCode), _NOT_ECHOES)] = 0
     if np.ptp(weights := fields.short(TraceField.TraceWeightingFactor)) and np.abs(weights).max() < 64:
         line.traces *= 2.0 ** (weights.min() - weights)[:, None]
         line.notes.append("a weighting factor for each trace, applied")
     if np.ptp(fields.short(TraceField.InstrumentGainConstant)):
         line.doubts.append("the traces' headers give them different gains, so values may be wrong")
+    if (delays := fields.short(TraceField.DelayRecordingTime))[0] and not np.ptp(delays):
+        line.notes.append("a recording delay (not relied on: the direct wave gives time zero)")
     statics = {
-        "recording delays": fields.short(TraceField.DelayRecordingTime),
+        "recording delays": delays,
         "total statics": fields.short(TraceField.TotalStaticApplied),
         "source and group statics": fields.short(TraceField.SourceStaticCorrection)
         + fields.short(TraceField.GroupStaticCorrection),
@@ -132,8 +141,10 @@ def _recognised(opening: bytes) -> _File | None:
     return next((file for file in files if file.code in _WORDS), None)
 
 
-def _records(path: Path, file: _File, options: GroundOptions, warnings: list[str]) -> np.ndarray:
-    """Each trace's header and samples. Of two counts of samples, the one that the traces bear out is used."""
+def _records(
+    path: Path, file: _File, options: GroundOptions, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A view of the traces, and their headers. The count of samples is the one that the traces bear out."""
     start, word = _first_trace(path, file), _WORDS[file.code]
     # Revision 2.1 narrowed this count from four bytes to two.
     more = int(file.newer(_MORE_HEADERS, "H" if file.headers[BinField.SEGYRevision] else "I"))
@@ -154,13 +165,14 @@ def _records(path: Path, file: _File, options: GroundOptions, warnings: list[str
     cell = ("u1", (samples, 3)) if word[1] == "3" else (file.order + word, samples)
     record = np.dtype([("header", "u1", header), ("samples", *cell)])
     records = read_records(path, start, record, options.traces, trailer=end)
-    counts = _Traces(records["header"], file.order).short(TraceField.TRACE_SAMPLE_COUNT)
+    headers = read_headers(path, start, records)
+    counts = _Traces(headers, file.order).short(TraceField.TRACE_SAMPLE_COUNT)
     if (other := np.flatnonzero((counts != counts[0]) & (counts != 0))).size and own == samples:
         raise InputError(
             f"its traces differ in length, or are damaged, after trace {other[0]}; keep the first with "
             f"--traces {other[0]}"
         )
-    return records
+    return records, headers
 
 
 def _first_trace(path: Path, file: _File) -> int:

@@ -77,6 +77,24 @@ def check_offsets(line: Line, offsets: np.ndarray, time: np.ndarray, wavelength:
         )
 
 
+def check_air_wave(
+    line: Line, options: GroundOptions, traces: np.ndarray, time: np.ndarray, offset: float, frequency: float
+) -> None:
+    """The direct wave in `traces` (S, T) cannot come sooner than light crosses the `offset`, m."""
+    some = traces[:: len(traces) // 200 + 1]
+    common = np.median(some - np.median(some, axis=1, keepdims=True), axis=0)
+    front = time[np.argmax(np.abs(common) > 0.25 * np.abs(common).max())]
+    # The pulse's middle, which time zero refers to, follows its front by about half a period.
+    flown = LIGHT_SPEED * (front + 0.75 / frequency - (options.time_zero or 0))
+    if offset <= flown or line.sweep:
+        return
+    found = f"the air wave comes too soon to have crossed an offset of {offset:.3g} m"
+    if line.simulated or options.time_zero is not None:
+        line.doubts.append(f"{found}; check --offset" + " and --time-zero" * (options.time_zero is not None))
+    else:
+        line.warnings.append(f"{found}, unless the record starts after the pulse was sent; check --offset")
+
+
 def check_listed_offsets(
     line: Line, traces: np.ndarray, time: np.ndarray, offsets: np.ndarray, frequency: float
 ) -> None:

@@ -6,7 +6,7 @@ from qsar_hpc.instruments.ground.line import Line
 from qsar_hpc.preparation.traces import delayed, without_padding
 
 MOST_TRACES = 200  # that are tried
-UNITS = 1e-9, 1e-10, 1e-12  # s. Radars read the standard's milliseconds as any of these, or as samples
+UNITS = 1e-9, 1e-10, 1e-11, 1e-12  # s: what a radar may mean by the standard's milliseconds, if not samples
 
 
 def undo_statics(line: Line, name: str, shifts: np.ndarray) -> None:
@@ -23,7 +23,9 @@ def undo_statics(line: Line, name: str, shifts: np.ndarray) -> None:
     trials = [lag - lag.max() for lag in trials]
     shared = [np.sum(delayed(tried, 1, lag[some]).mean(axis=0) ** 2) for lag in trials]
     if max(shared) <= 1.01 * shared[0]:
-        line.notes.append(f"{name} (not used: the direct waves line up best without them)")
+        line.warnings.append(
+            f"the file's {name} were not used, as the direct waves line up best without them"
+        )
         return
     lag = trials[int(np.argmax(shared))]
     line.traces = delayed(traces, 1, lag)

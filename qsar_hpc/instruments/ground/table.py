@@ -8,7 +8,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.text import read_text
 from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.recording import MOST_SAMPLES, Hints
 from qsar_hpc.instruments.tables.arrays import as_echoes, read_arrays
 from qsar_hpc.instruments.tables.axis import axis_unit, is_counter, is_even, is_steady, named_axis
 from qsar_hpc.instruments.tables.cells import quantity
@@ -91,6 +91,23 @@ def read_matrix(table: Table, places: Table | None, options: GroundOptions, hint
     return line
 
 
+def read_long_array(path: Path, options: GroundOptions, hints: Hints) -> Line | None:
+    """The --stretch of a .npy file of bare traces that is past the limit of size; None for any other file."""
+    try:
+        numbers: np.ndarray = np.load(path, mmap_mode="r") if path.suffix.lower() == ".npy" else np.empty(0)
+    except (ValueError, OSError, EOFError):
+        return None  # the reader of arrays says why
+    if numbers.size <= MOST_SAMPLES or numbers.ndim != 2 or numbers.dtype.kind not in "iuf":
+        return None
+    # A line this long has more traces than samples.
+    turned = hints.transpose or len(numbers) > numbers.shape[1]
+    line = Line(
+        f"table with a {'row' if turned else 'column'} for each trace", numbers if turned else numbers.T, None
+    )
+    line.load(options)
+    return line
+
+
 def read_stacked(tables: list[Table], options: GroundOptions, hints: Hints) -> Line:
     """Traces one under another, or a single one, as the reader of any table finds them."""
     timed = any(named_axis(table, read_headings(table.names)) is not None for table in tables)
@@ -161,9 +178,13 @@ def _window(
 def _place_by_headings(line: Line, names: list[str]) -> None:
     cells = [cell for cell in map(quantity, names) if cell]
     values = np.array([cell[0].real for cell in cells])
+    steps = np.diff(values)
+    if len(cells) >= len(names) - 1 and min((steps > 0).sum(), (steps < 0).sum()) > 1:
+        raise InputError(
+            "its headings look like a row of samples; correct that row's first cell, or delete it"
+        )
     if len(cells) < len(names) or not is_steady(values) or is_counter(values):
         return
-    steps = np.diff(values)
     if all(unit == "m" for _, unit in cells):
         line.positions = values
     elif not is_even(values) and len(steps) and (leap := steps / np.median(steps)).max() > 1.6:

@@ -225,9 +225,9 @@ def test_segys_statics_are_undone_if_the_direct_waves_show_them(tmp_path, byte, 
     with pytest.warns(UserWarning, match="statics of up to 6 ns were undone") if sign > 0 else np.errstate():
         survey = convert_files(write_raw_segy(tmp_path / "a.sgy", shifted, each=each))
     assert np.abs(signal(survey) - TRACES)[:, :45].max() < 1e-6
-    assert np.array_equal(
-        signal(convert_files(write_raw_segy(tmp_path / "a.sgy", TRACES, each=each))), TRACES
-    )
+    with pytest.warns(UserWarning, match="were not used"):
+        survey = convert_files(write_raw_segy(tmp_path / "a.sgy", TRACES, each=each))
+    assert np.array_equal(signal(survey), TRACES)
 
 
 def test_segys_weighting_factors_are_applied(tmp_path):

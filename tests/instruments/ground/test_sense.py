@@ -41,6 +41,8 @@ def test_a_spacing_far_from_the_wavelength_is_refused_in_any_format(tmp_path, wr
         ({"time_window": 40e-9}, "--time-window contradicts the file, which gives a window of 32 ns"),
         ({"trace_spacing": 5}, "over a wavelength"),
         ({"offset": 9}, "6 wavelengths"),
+        ({"offset": 4}, "the air wave comes too soon to have crossed an offset of 4 m"),
+        ({"time_zero": 15e-9}, "check --offset and --time-zero"),
     ],
 )
 def test_a_flag_against_the_file_or_against_sense_is_reported(tmp_path, flags, message):
@@ -106,3 +108,11 @@ def test_a_stretch_of_a_file_past_the_limit_is_read_without_the_rest(tmp_path):
     tracemalloc.stop()
     assert np.array_equal(survey.echo.signal[:, 0], TRACES) and peak < path.stat().st_size / 2
     assert survey.region.bounds[::2] == pytest.approx((10_000, 10_000.22))
+
+
+def test_so_is_a_stretch_of_a_long_array(tmp_path):
+    array = np.lib.format.open_memmap(tmp_path / "a.npy", "w+", "i2", (1_000_000, 64))
+    array[1000:1012] = TRACES
+    array.flush()
+    flags = {"time_window": 8e-9, "trace_spacing": 0.02, "offset": 0.06, "stretch": (20, 20.22)}
+    assert np.array_equal(convert_files(tmp_path / "a.npy", **flags).echo.signal[:, 0], TRACES)
