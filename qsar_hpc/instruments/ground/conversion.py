@@ -75,7 +75,7 @@ def convert_ground(request: Request) -> GroundConversion:
             Antenna(senders, np.ones(1), line.kind),
             Pulse.like_the_papers(frequency),
             region,
-            Traces(time, shaped(signal), line.current),
+            Traces(time - (line.first_break or 0 if line.sweep else 0), shaped(signal), line.current),
             receivers if layout.offsets.any() else None,
             background=Background(
                 (1, ground.value if ground else np.nan),

@@ -63,7 +63,7 @@ class Line:
     offset: m from sender to receiver; (S,) if the file gives each trace's.
     sounding: the header says that the offset grows.
     opening: m, the first offset if this is a sounding.
-    first_break: s into the record, where the operator put time zero.
+    first_break: s into the record, where the operator put time zero, or a sweep's phase does.
     antenna: its name in the header.
     permittivity: the operator's guess.
     time_gain: dB, at even steps through the window.

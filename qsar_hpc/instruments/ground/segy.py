@@ -1,7 +1,7 @@
 """SEG-Y of revisions 0 to 2.1 in either byte order, as radar programs write it.
 
-segyio names the fields and decodes IBM's floats. It does not open the file, since it refuses one that is cut
-short, and knows neither revision 2's further trace headers nor its 24-bit samples.
+segyio names the fields. It does not open the file, since it refuses one that is cut short, and
+knows neither revision 2's further trace headers nor its 24-bit samples.
 """
 
 import re
@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import segyio
 from segyio import BinField, TraceField
 
 from qsar_hpc.errors import InputError
@@ -193,7 +192,8 @@ def _first_trace(path: Path, file: _File) -> int:
 def _decoded(raw: np.ndarray, file: _File) -> np.ndarray:
     word = _WORDS[file.code]
     if file.code == _IBM:
-        return segyio.tools.native(np.ascontiguousarray(raw, ">u4").view(np.float32)).astype(float)
+        sign, exponent = 1.0 - 2.0 * (raw >> 31), (raw >> 24 & 0x7F).astype(int) - 64
+        return np.ldexp(sign * (raw & 0xFFFFFF), 4 * exponent - 24)
     # Unsigned samples are taken to be silent at the middle of their range.
     silence = 2 ** (8 * int(word[1]) - 1) if word[0] == "u" else 0
     if word[1] == "3":

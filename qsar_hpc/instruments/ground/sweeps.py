@@ -39,5 +39,8 @@ def with_sweep(line: Line, sweep: Sweep) -> Line:
             f"has {len(sweep.frequency)} frequencies to use, and a line needs at least {FEWEST_FREQUENCIES}"
         )
     require_size(len(sweep.spectrum) * MOST_SAMPLES // 8)
-    traces = in_time(sweep, known_source=False)
-    return replace(line, sweep=sweep, traces=traces.signal, window=traces.time[1] * len(traces.time))
+    traces = in_time(sweep, known_source=True)
+    zero = None if traces.current is None else float(traces.time[traces.current.argmax()])
+    return replace(
+        line, sweep=sweep, traces=traces.signal, first_break=zero, window=traces.time[1] * len(traces.time)
+    )

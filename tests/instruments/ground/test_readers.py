@@ -67,7 +67,9 @@ def test_a_rads_frequency_is_the_sampling_rate(tmp_path, name, scale):
     assert facts(survey) == pytest.approx((0.05, 0.18, 0.5))
 
 
-@pytest.mark.parametrize(("endian", "code", "system"), [("big", 1, 1), ("little", 5, 1), ("little", 3, 2)])
+@pytest.mark.parametrize(
+    ("endian", "code", "system"), [("big", 1, 1), ("little", 1, 1), ("little", 5, 1), ("little", 3, 2)]
+)
 def test_segy_is_read_in_either_byte_order_and_in_feet(tmp_path, endian, code, system):
     survey = convert_files(write_segy(tmp_path / "a.segy", TRACES, endian, code, system=system))
     unit = 0.3048 if system == 2 else 1

@@ -3,6 +3,8 @@ import pytest
 from scipy.io import savemat
 
 from qsar_hpc import InputError, convert_files, form_image
+from qsar_hpc.preparation.prepare import prepare
+from tests.buried import TIME, buried_line, mismatch, ricker
 from tests.radar_files import made_up_traces
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -148,3 +150,14 @@ def test_touchstone_sweeps_over_the_ground_lose_their_cables_delay(tmp_path):
     survey = convert_files(tmp_path / "at*.s1p", trace_spacing=0.025, delay=7e-9, keep_band=(1.2e9, 2e9))
     assert np.allclose(survey.echo.spectrum, sweeps()[FREQUENCY >= 1.2e9].T)
     assert not survey.total and survey.background.interfaces == (0,)
+
+
+def test_raw_sweeps_are_calibrated_by_their_direct_wave_whatever_the_cables_delay(tmp_path):
+    raw, truth = buried_line()
+    frequency = np.arange(0.1e9, 2.6e9, 0.05e9)
+    waves = np.exp(-2j * np.pi * np.outer(TIME, frequency))
+    heard = raw.echo.signal[:, 0] @ waves / (ricker(TIME) @ waves) * np.exp(-2j * np.pi * frequency * 4e-9)
+    np.savez(tmp_path / "a.npz", frequency=frequency, echo=heard.T)
+    ground = {"ground_permittivity": 6, "ground_conductivity": 0.005, "antenna": "line", "frequency": 1e9}
+    survey = convert_files(tmp_path / "a.npz", line=(0, 0.004, 0.6, 0.004), offset=0.06, **ground)
+    assert survey.total and mismatch(prepare(survey).survey, truth) < 0.15
