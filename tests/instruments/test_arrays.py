@@ -5,6 +5,7 @@ import pytest
 from scipy import constants, special
 
 from qsar_hpc import InputError, convert_files
+from qsar_hpc.instruments.tables.delimited import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -123,3 +124,10 @@ def test_a_refusal_names_the_flag_and_no_field_of_the_survey(tmp_path):
         InputError, match=r"^the antenna lies inside the region at position \d+: [^/]*--radius 0.5 m[^/]*$"
     ):
         convert_files(scans(tmp_path), circle=(RANGE, 0), radius=0.5)
+
+
+@pytest.mark.parametrize("count", [8, 12, 24, 36])
+def test_a_ring_in_millimetres_to_six_figures_is_not_taken_for_thousands(count):
+    points = 300 * np.exp(2j * np.pi * np.arange(count) / count)
+    text = "x (mm),y (mm)\n" + "".join(f"{z.real:g},{z.imag:g}\n" for z in points.round(3))
+    assert np.allclose(parse_table(text).numbers @ (1, 1j), points, atol=1e-3)

@@ -30,7 +30,7 @@ _VALUE = re.compile(r"(?i)\W*(\d|nan$|inf$|n/a$|infinity$)|#")  # a number, or w
 _STAMP = re.compile(r"\d{1,4}([-/]\w{1,3}[-/]|\.\d\d?\.)\d{2,4}|\d\d?:\d\d|.*\.[A-Za-z]\w\w$")  # or a file
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|min|max|std|count)\b")
 _REMARKS = re.compile(r"(?i)(notes?|comments?|remarks?|description|labels?|(file)?[ _]?names?|file)$")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WHOLE = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}[.,][0-9]{3})")  # or so it may be
 _AXIS = re.compile(r"(?i)(f|t|fr[eé]q[a-z]*|time)(?![a-z])")
 
 
@@ -330,24 +330,30 @@ def _require_one_decimal_mark(rows: _Rows, used: list[int]) -> None:
 
 
 def _require_no_thousands(rows: _Rows, used: list[int]) -> None:
-    """Columns of 12, 345 and 6.789 with never another count of decimals are whole numbers in groups."""
-    marked, mixed = [], 0
+    """A column of 12, 345 and 6.789, with never another count of decimals, may be whole numbers in groups.
+
+    It is taken so if it then runs more smoothly, or has too many such cells for none to have lost a final 0.
+    """
+    marked: dict[str, int] = {}
+    mixed, roughness = 0, np.zeros(2)
     for at in used:
-        small = grouped = 0
-        for line, cells in rows:
-            cell = cells[at] if at < len(cells) else ""
-            if _GROUPED.fullmatch(cell):
-                grouped += 1
-                marked.append((line, cell))
-            elif "." in cell or "," in cell:
+        column = [(line, cells[at]) for line, cells in rows if at < len(cells) and cells[at]]
+        if not all(_WHOLE.fullmatch(cell) for _, cell in column):
+            if any("." in cell or "," in cell for _, cell in column):
                 return
-            else:
-                small += cell.strip("+-0") != ""
-        mixed += min(small, grouped)
-    if mixed > 2:
+            continue
+        marked |= {cell: line for line, cell in column if not cell.lstrip("+-").isdigit()}
+        grouped = np.array([cell in marked for _, cell in column])
+        values = np.array([float(cell.replace(",", ".")) for _, cell in column])
+        if count := min(grouped.sum(), np.count_nonzero(values[~grouped])):
+            mixed += int(count)
+            readings = np.array([values, values * 1000.0**grouped])
+            roughness += np.diff(readings).std(axis=1) / (readings.std(axis=1) + 1e-300)
+    if mixed > 2 and (roughness[1] < roughness[0] or len(marked) > 60):
+        cell, line = next(iter(marked.items()))
         raise InputError(
-            f"line {marked[0][0]}: the mark in {marked[0][1]!r} seems to part thousands, as no number has "
-            "any other count of decimals; save the table with no thousands separators"
+            f"line {line}: the mark in {cell!r} seems to part thousands, as no number has any other count of "
+            "decimals; save the table with no thousands separators"
         )
 
 
