@@ -31,6 +31,7 @@ NO_WEIGHTS = np.empty((0, 2, 0, 0), np.float32)
 # Least-squares polynomials over one turn, for cos 2πt and sin 2πt.
 COS0, COS1, COS2, COS3, COS4 = 0.999959, -19.7309424, 64.6714418, -82.3908063, 45.6210511
 SIN0, SIN1, SIN2, SIN3 = 6.278554, -41.0911163, 77.9094034, -56.0384699
+FAR = 0.02  # a tile's radius over its range, below which the series for a range is exact in float32
 TRACES_AT_ONCE = 16  # that a projection adds to, so that they stay in the cache
 
 
@@ -96,26 +97,40 @@ def _measure(
     centre: np.ndarray, offsets: np.ndarray, ends: np.ndarray, spreading: bool, scratch: np.ndarray
 ) -> float:
     """The path by way of a tile's centre. Each pixel's excess over it, and its spreading, go to `scratch`."""
-    legs, path = len(ends), 0.0
+    legs, path, widest = len(ends), 0.0, max(offsets[2, 0], offsets[2, TILE - 1])
     for leg in range(legs):
         x, y, z = centre[0] - ends[leg, 0], centre[1] - ends[leg, 1], ends[leg, 2]
         square = x * x + y * y + z * z
         distance = math.sqrt(square)
         path += distance
         along_x, along_y, of_centre, to_centre = _all(2 * x), _all(2 * y), _all(square), _all(distance)
+        far = square * FAR**2 > widest
+        inverse = 1 / distance
+        per_square, per_range = _all(inverse * inverse), _all(inverse)
         for at in range(0, AREA, LANES):
-            excess = along_x * load(offsets, at) + (
-                along_y * load(offsets, AREA + at) + load(offsets, 2 * AREA + at)
-            )
-            reach = sqrt(larger(of_centre + excess, _all(NEAREST**2)))
-            excess = divide(excess, reach + to_centre)
+            excess = along_y * load(offsets, AREA + at) + load(offsets, 2 * AREA + at)
+            excess = along_x * load(offsets, at) + excess
+            if far:  # by the series of √(1 + u) and its inverse, which keep the slow divider idle
+                u = excess * per_square
+                excess = (
+                    excess
+                    * per_range
+                    * (((_all(-5 / 128) * u + _all(1 / 16)) * u - _all(1 / 8)) * u + _all(0.5))
+                )
+                strength = (
+                    per_range * ((_all(3 / 8) * u - _all(0.5)) * u + _all(1)) if spreading else per_range
+                )
+            else:
+                reach = sqrt(larger(of_centre + excess, _all(NEAREST**2)))
+                excess = divide(excess, reach + to_centre)
+                strength = divide(_all(1), reach) if spreading else reach
             if leg:
                 excess = excess + load(scratch, PATH + at)
             store(scratch, PATH + at, excess)
             if spreading:
-                if leg:
-                    reach = sqrt(reach * load(scratch, STRENGTH + at))
-                store(scratch, STRENGTH + at, divide(_all(1), reach) if leg == legs - 1 else reach)
+                store(
+                    scratch, STRENGTH + at, sqrt(strength * load(scratch, STRENGTH + at)) if leg else strength
+                )
     return path * 2 / legs
 
 
