@@ -13,6 +13,10 @@ class InputError(QsarError, ValueError):
     """A file, field or setting that cannot be used."""
 
 
+class TemporaryError(QsarError):
+    """A failure that the same job may not meet if it is run again later."""
+
+
 @contextmanager
 def naming(source: str | PathLike[str]) -> Iterator[None]:
     """Put the name of the file at fault before any `InputError` raised inside."""

@@ -5,17 +5,21 @@ import contextlib
 import gc
 import io
 import re
+import signal
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from qsar_hpc.console.streams import forgiving_streams
-from qsar_hpc.errors import QsarError
+from qsar_hpc.errors import QsarError, TemporaryError
+from qsar_hpc.parallel.heartbeat import silence_limit, watching
 from qsar_hpc.parallel.launch import abort, join_world, tells_of_failed_launch
 from qsar_hpc.parallel.world import World
 
-CRASHED, REFUSED, INTERRUPTED = 1, 2, 130
+CRASHED, REFUSED, UNAVAILABLE, INTERRUPTED = 1, 2, 69, 130
+SECONDS_TO_ABORT = 10
 SECONDS_TO_AGREE = 2.0
 TURN, MOST_TURNS = 0.3, 30  # seconds that a failed rank leaves for each lower one to speak first
 
@@ -63,17 +67,36 @@ def run_command(parser: argparse.ArgumentParser, work: Work, argv: Sequence[str]
             return REFUSED
         arguments = _parse_once(parser, argv, world)
         try:
-            return work(arguments, world) or 0
+            limit = world.together(silence_limit)
         except QsarError as error:
             return _fail(world, str(error), REFUSED)
-        except KeyboardInterrupt:
-            if world.is_root:
-                print("interrupted", file=sys.stderr)
-            abort(world, INTERRUPTED)
-        except MemoryError:
-            return _fail(world, "ran out of memory; use more nodes or a smaller job", CRASHED)
-        except Exception:
-            return _fail(world, f"failed unexpectedly\n{traceback.format_exc().rstrip()}", CRASHED)
+        with watching(world, limit, _warn, partial(_give_up, world)):
+            return _run(work, arguments, world)
+
+
+def _run(work: Work, arguments: argparse.Namespace, world: World) -> int:
+    try:
+        return work(arguments, world) or 0
+    except QsarError as error:
+        return _fail(world, str(error), UNAVAILABLE if isinstance(error, TemporaryError) else REFUSED)
+    except KeyboardInterrupt:
+        if world.is_root:
+            print("interrupted", file=sys.stderr)
+        abort(world, INTERRUPTED)
+    except MemoryError:
+        return _fail(world, "ran out of memory; use more nodes or a smaller job", CRASHED)
+    except Exception:
+        return _fail(world, f"failed unexpectedly\n{traceback.format_exc().rstrip()}", CRASHED)
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr, flush=True)
+
+
+def _give_up(world: World, message: str) -> None:
+    print(f"error on rank {world.rank}: {message}", file=sys.stderr)
+    signal.alarm(SECONDS_TO_ABORT)  # over a cut link, MPI's own abort may never return
+    abort(world, UNAVAILABLE)
 
 
 def _fail(world: World, message: str, status: int) -> int:

@@ -4,15 +4,18 @@ import errno
 import fcntl
 import itertools
 import os
+import re
 import socket
+import time
 from pathlib import Path
 
-from qsar_hpc.errors import QsarError
+from qsar_hpc.errors import QsarError, TemporaryError
 from qsar_hpc.files.atomic import PARTIAL_PATTERN, write_atomically
 from qsar_hpc.files.result import save_result
 from qsar_hpc.results.result import Result
 
 RESULT, CHECKPOINT, LOCK = "result.h5", "checkpoint.h5", ".lock"
+LOCK_WAIT = 120.0  # s, for an earlier run of the same job. NFS gives up a lost client's locks after 90
 # A process never conflicts with its own POSIX lock, and loses it on closing any descriptor of the file.
 _held: set[str] = set()
 
@@ -21,6 +24,17 @@ def require_free(path: str | os.PathLike[str]) -> None:
     """Refuse a directory that another job holds or that cannot be written, without making it."""
     if os.path.lexists(path):
         OutputDirectory(path).release()
+
+
+def _this_run() -> str:
+    """SLURM's job, which keeps its number when it is requeued, and how often it has been."""
+    job = os.environ.get("SLURM_JOB_ID")
+    return f" (job {job}, run {os.environ.get('SLURM_RESTART_COUNT') or 0})" if job else ""
+
+
+def _is_earlier_run(holder: str) -> bool:
+    theirs, ours = (re.search(r"\(job (\w+), run (\d+)\)$", text) for text in (holder, _this_run()))
+    return bool(theirs and ours and theirs[1] == ours[1] and int(theirs[2]) < int(ours[2]))
 
 
 class OutputDirectory:
@@ -77,21 +91,32 @@ class OutputDirectory:
             write_atomically(kept, path.read_bytes())
         return kept
 
+    def _take_lock(self) -> bool:
+        """False if the file system has no locks; every write is still atomic."""
+        deadline = time.monotonic() + LOCK_WAIT
+        while True:
+            try:
+                # Not flock, which GPFS honours only within a node.
+                fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return True
+            except OSError as error:
+                if error.errno not in (errno.EAGAIN, errno.EACCES):
+                    return False
+            holder = os.pread(self._lock, 200, 0).decode(errors="replace") or "another job"
+            if not _is_earlier_run(holder):
+                raise QsarError(f"{self.path}: is in use by {holder}; wait for it, or choose another --out")
+            if time.monotonic() > deadline:
+                raise TemporaryError(
+                    f"{self.path}: is still locked by this job's earlier run, {holder}, whose node may be "
+                    "lost; run it again once that lock has lapsed"
+                )
+            time.sleep(LOCK_WAIT / 100)
+
     def _claim(self) -> None:
-        locked = True
-        try:
-            # Not flock, which GPFS honours only within a node.
-            fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                holder = os.read(self._lock, 200).decode(errors="replace") or "another job"
-                raise QsarError(
-                    f"{self.path}: is in use by {holder}; wait for it, or choose another --out"
-                ) from error
-            locked = False  # the file system has no locks, but every write is still atomic
+        locked = self._take_lock()
         try:
             os.ftruncate(self._lock, 0)
-            os.write(self._lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
+            os.write(self._lock, f"process {os.getpid()} on {socket.gethostname()}{_this_run()}".encode())
             # Without a lock, they may be another job's writes in progress.
             for leftover in self.path.glob(PARTIAL_PATTERN) if locked else ():
                 leftover.unlink()

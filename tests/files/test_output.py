@@ -2,10 +2,13 @@ import errno
 import fcntl
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from qsar_hpc import QsarError
+from qsar_hpc.errors import TemporaryError
+from qsar_hpc.files import output
 from qsar_hpc.files.output import LOCK, OutputDirectory, require_free
 
 POSIX_LOCK = "import fcntl, sys; fcntl.lockf(open(sys.argv[1], 'r+'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
@@ -46,3 +49,25 @@ def test_without_locks_a_job_runs_and_spares_anothers_writes(tmp_path, monkeypat
     assert partial.exists()
     OutputDirectory(tmp_path).release()
     assert not partial.exists()
+
+
+HOLD = "import sys, qsar_hpc.files.output as o; held = o.OutputDirectory(sys.argv[1]); input('held\\n')"
+
+
+def test_a_requeued_job_waits_for_its_own_old_lock_and_no_other(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.delenv("SLURM_RESTART_COUNT", raising=False)
+    monkeypatch.setattr(output, "LOCK_WAIT", 0.05)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", HOLD, tmp_path], **pipes) as earlier:
+        earlier.stdout.readline()
+        for job, run, kind in (("7", "0", QsarError), ("8", "1", QsarError), ("7", "1", TemporaryError)):
+            monkeypatch.setenv("SLURM_JOB_ID", job)
+            monkeypatch.setenv("SLURM_RESTART_COUNT", run)
+            with pytest.raises(QsarError, match=r"\(job 7, run 0\)") as caught:
+                require_free(tmp_path)
+            assert caught.type is kind
+        monkeypatch.setattr(output, "LOCK_WAIT", 20)
+        threading.Timer(0.1, earlier.communicate, ["\n"]).start()
+        require_free(tmp_path)
+    assert (tmp_path / LOCK).read_text().endswith("(job 7, run 1)")
