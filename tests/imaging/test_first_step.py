@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special
 
-from qsar_hpc import InputError, Region, Settings, Sweep, form_image
+from qsar_hpc import Antenna, InputError, Region, Settings, Sweep, form_image
 from qsar_hpc.figures.maps import true_map
 from qsar_hpc.imaging.first_step import solve
 from qsar_hpc.imaging.first_step.born import LOSS_UNIT, BornJacobian
@@ -74,7 +74,7 @@ def test_a_gramian_is_found_definite_just_where_its_eigenvalues_say(margin):
 def test_the_roms_quadratic_model_has_the_value_of_its_objective(team):
     scan = Scan.of(survey := small_survey(3))
     window = PulseWindow.of(survey, scan)
-    misfit, frequency = quadratic_misfit(scan, window, Settings(), team), window.frequency
+    misfit, frequency = quadratic_misfit(survey, scan, Settings(), team), window.frequency
     echo = scan.units.echo(cylinders_spectrum(survey.antenna, frequency * scan.units.frequency, PAIR))
     times = window.interval * np.arange(window.samples)
     synthesis = (
@@ -99,9 +99,7 @@ def test_the_roms_quadratic_model_has_the_value_of_its_objective(team):
 )
 def test_the_jacobian_is_the_integral_of_the_exact_fields_and_passes_the_dot_test(team, make, allowed):
     scan, random = Scan.of(survey := make()), np.random.default_rng(2)
-    misfit = quadratic_misfit(
-        scan, PulseWindow.of(survey, scan), Settings(objective="fwi", whiten=True), team
-    )
+    misfit = quadratic_misfit(survey, scan, Settings(objective="fwi", whiten=True), team)
     lattice, some = Lattice(scan.radius, 0.1375), slice(None, None, 1 + len(misfit.frequency) // 12)
     jacobian, omega = BornJacobian(scan, lattice, misfit, 2, team), 2 * np.pi * misfit.frequency[some]
     chosen, values = random.choice(lattice.size, 4, replace=False), np.zeros((2, lattice.size))
@@ -171,10 +169,24 @@ def test_separate_receivers_fall_back_to_fwi_and_tell_loss_from_permittivity():
     assert peak(result, result.conductivity) == pytest.approx(lossy.centre, abs=0.005)
 
 
+def test_one_frequency_is_enough_with_receivers_all_round():
+    result = form_image(exact_survey([ROD], 8, np.array([3e9]), 12, True), "fwi")
+    assert peak(result, result.permittivity) == pytest.approx(ROD.centre, abs=0.005)
+
+
+def test_the_step_is_the_same_at_a_million_wavelengths_as_at_a_thousand():
+    maps = []
+    for distance in (1e3, 1e6):
+        antenna = Antenna.line_source(circle(REGION.centre, distance * WAVELENGTH, 24))
+        echo = Sweep(SWEEP, cylinders_spectrum(antenna, SWEEP, [ROD]))
+        maps.append(form_image(replace(small_survey(), antenna=antenna, echo=echo), "rom").permittivity - 1)
+    assert np.linalg.norm(maps[1] - maps[0]) < 0.02 * np.linalg.norm(maps[0])
+
+
 def test_echoes_that_lack_their_mean_are_modelled_without_it(team):
     survey, echoes = small_survey(4), []
     for scan in map(Scan.of, (survey, replace(survey, advice=Advice(mean_removed=True)))):
-        misfit = quadratic_misfit(scan, PulseWindow.of(survey, scan), Settings(objective="fwi"), team)
+        misfit = quadratic_misfit(survey, scan, Settings(objective="fwi"), team)
         jacobian = BornJacobian(scan, Lattice(scan.radius, 0.25), misfit, 1, team)
         echo = jacobian.apply(np.random.default_rng(0).normal(size=(1, *jacobian.grid.shape)))
         echoes.append(echo * np.exp(2j * np.pi * misfit.opening[..., None] * misfit.frequency))

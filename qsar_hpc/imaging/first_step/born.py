@@ -56,17 +56,19 @@ class BornJacobian:
         )
 
     def apply(self, coefficients: np.ndarray) -> np.ndarray:
+        size = np.abs(coefficients).max() or 1  # the kernels' float32 has a narrow range
         parts = (
-            scale * self._illumination.project(one)
+            scale * self._illumination.project(one / size)
             for scale, one in zip(self._of_map, coefficients, strict=True)
         )
-        return self._as_recorded(self._factor * sum(parts))
+        return self._as_recorded(size * self._factor * sum(parts))
 
     def transpose(self, echo: np.ndarray) -> np.ndarray:
         """Summed over the ranks."""
         echo = self._factor.conj() * self._as_recorded(echo)
-        images = [self._illumination.backproject(echo, scale.conj()).real for scale in self._of_map]
-        return self._world.total(np.array(images))
+        size = np.abs(echo).max(initial=0) or 1
+        images = [self._illumination.backproject(echo, scale.conj() / size).real for scale in self._of_map]
+        return self._world.total(size * np.array(images, float))
 
     def _as_recorded(self, echo: np.ndarray) -> np.ndarray:
         """Less the mean trace, if the survey's echoes lack theirs."""

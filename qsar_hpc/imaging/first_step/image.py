@@ -8,7 +8,7 @@ import numpy as np
 from qsar_hpc.imaging.first_step.born import LOSS_UNIT, BornJacobian
 from qsar_hpc.imaging.first_step.misfits import QuadraticMisfit, quadratic_misfit
 from qsar_hpc.imaging.first_step.solve import solve_step
-from qsar_hpc.imaging.first_step.window import PulseWindow
+from qsar_hpc.imaging.first_step.window import PulseWindow, pulse_band
 from qsar_hpc.imaging.pixels import in_disk, require_room
 from qsar_hpc.imaging.projection.proof import prove
 from qsar_hpc.imaging.sar import image_axes, matched_filter
@@ -23,7 +23,7 @@ from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.scan import Scan
 
 OUTCOME = "first Gauss-Newton step"
-BYTES_AN_UNKNOWN, BYTES_A_SAMPLE = 200, 160
+BYTES_AN_UNKNOWN, BYTES_A_SAMPLE = 200, 80
 STEP_SHARE = 0.75  # of the time; the rest is the SAR image's
 ONE_PULSE = "one pulse finds outlines, but its band is too narrow to fix absolute values; `invert` finds them"
 
@@ -45,24 +45,26 @@ def first_step_image(
     require_usable(survey, scan.recording)
     settings, warnings = _feasible(scan, settings)
     x, y = image_axes(survey, pixel, world)
-    lattice, window = (
+    lattice, band = (
         Lattice(scan.radius, min(settings.spacing, scan.radius / 4)),
-        PulseWindow.of(survey, scan),
+        pulse_band(survey, scan),
     )
     maps, traces = 1 + settings.conductivity, scan.recording.earliest.size / world.size
-    samples = len(scan.recording.frequency) if scan.recording.discrete else window.samples
+    samples = (
+        len(scan.recording.frequency) if scan.recording.discrete else PulseWindow.of(survey, scan).period
+    )
     working = BYTES_AN_UNKNOWN * maps * lattice.about + BYTES_A_SAMPLE * traces * samples
     require_room(len(x) * len(y), world, working, "a larger --spacing or --pixel")
     world.together(lambda: prove(team.device))
 
     with team.clock.phase("set-up"):
-        misfit = quadratic_misfit(scan, window, settings, team)
+        misfit = quadratic_misfit(survey, scan, settings, team)
         jacobian = BornJacobian(scan, lattice, misfit, maps, team)
     with team.clock.phase("step"):
         step = _step(jacobian, misfit, lattice, team, lambda done: progress(STEP_SHARE * done))
     record = StageHistory(
         scale=1.0,
-        band=(window.band[0] * scan.units.frequency, window.band[1] * scan.units.frequency),
+        band=(band[0] * scan.units.frequency, band[1] * scan.units.frequency),
         lattice_side=lattice.side * scan.units.wavelength,
         densest=1.0,
         lowest=-np.inf,  # an image is linear: nothing is cut off

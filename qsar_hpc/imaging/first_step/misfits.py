@@ -12,9 +12,10 @@ from scipy import fft
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.imaging.first_step.christoffel import is_definite, rom_slope
-from qsar_hpc.imaging.first_step.window import PulseWindow
+from qsar_hpc.imaging.first_step.window import PulseWindow, pulse_band
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.radar.recording import Recording
+from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.scan import Scan
 
@@ -41,11 +42,12 @@ class QuadraticMisfit:
     boost: float
 
 
-def quadratic_misfit(scan: Scan, window: PulseWindow, settings: Settings, team: Team) -> QuadraticMisfit:
+def quadratic_misfit(survey: Survey, scan: Scan, settings: Settings, team: Team) -> QuadraticMisfit:
     """The one that `settings` ask for. Collective, since all slow times share one η."""
     recording, share = scan.recording, team.world.share(len(scan.sources))
     if recording.discrete:
-        return _spectral(recording, window, share)
+        return _spectral(recording, pulse_band(survey, scan), share)
+    window = PulseWindow.of(survey, scan)
     frequency, opening = window.frequency, recording.earliest - window.lead
     measured = recording.at(frequency, (window.samples - 1) * window.interval, share)
     measured *= np.exp(-2j * np.pi * opening[share, :, None] * frequency)
@@ -79,10 +81,13 @@ def quadratic_misfit(scan: Scan, window: PulseWindow, settings: Settings, team: 
     )
 
 
-def _spectral(recording: Recording, window: PulseWindow, share: slice) -> QuadraticMisfit:
+def _spectral(recording: Recording, band: tuple[float, float], share: slice) -> QuadraticMisfit:
     """Of discrete frequencies, which all count alike."""
-    low, high = window.band
-    used = (recording.frequency >= low) & (recording.frequency <= high)
+    used = (recording.frequency >= band[0]) & (recording.frequency <= band[1])
+    if not used.any():
+        raise InputError(
+            "none of echo/frequency lies within the pulse's band; move pulse/centre_frequency to one"
+        )
     weight, measured = (
         1 / (recording.power[used] + 1e-6 * recording.power.max()),
         recording.echo[share][..., used],

@@ -23,6 +23,16 @@ RUN_OUT = 2.0  # leads beyond the window, over which a signal fades away
 CROSSINGS = 3.0  # of the region, that the window leaves time for
 
 
+def pulse_band(survey: Survey, scan: Scan) -> tuple[float, float]:
+    """The measured frequencies' range, as far as the pulse reaches."""
+    half_duration, swept = (
+        survey.pulse.half_duration * survey.pulse.centre_frequency,
+        scan.recording.frequency,
+    )
+    reach = math.sqrt(-math.log(FLOOR)) * 3 / (2 * np.pi * half_duration)
+    return float(max(swept[0], 1 - reach, BOTTOM)), float(min(swept[-1], 1 + reach))
+
+
 @dataclass(frozen=True, eq=False)
 class PulseWindow:
     """2M − 1 samples `interval` apart, from `lead` before the region's earliest echo."""
@@ -35,12 +45,10 @@ class PulseWindow:
 
     @classmethod
     def of(cls, survey: Survey, scan: Scan) -> "PulseWindow":
-        half_duration, swept = (
+        half_duration, band = (
             survey.pulse.half_duration * survey.pulse.centre_frequency,
-            scan.recording.frequency,
+            pulse_band(survey, scan),
         )
-        reach = math.sqrt(-math.log(FLOOR)) * 3 / (2 * np.pi * half_duration)
-        band = float(max(swept[0], 1 - reach, BOTTOM)), float(min(swept[-1], 1 + reach))
         lead, interval = (
             max(2.5 * half_duration, TAILS / (EDGE * (band[1] - band[0]))),
             min(INTERVAL, 0.45 / band[1]),
