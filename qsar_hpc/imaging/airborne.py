@@ -77,7 +77,7 @@ def backproject_pulses(
     options: ImageOptions,
     progress: Callable[[float], object] = lambda fraction: None,
 ) -> np.ndarray:
-    """Σ spectrum · exp(4πjf (R − r₀)/c) over the largest sample, (ny, nx) on even axes. Collective."""
+    """Σ spectrum · exp(4πjf (R − r₀)/c) over the spectrum's norm, (ny, nx) on even axes. Collective."""
     history, sweep, wavelength = survey.phase_history, survey.sweep, survey.pulse.wavelength
     assert history is not None
     aperture, name, share = (
@@ -92,7 +92,7 @@ def backproject_pulses(
         reference = reference + history.range_correction
     if options.autofocus and history.phase_correction is not None:
         of_pulse = of_pulse * np.exp(1j * history.phase_correction)
-    of_frequency = taper(name, sweep.frequency) / max(np.abs(row).max() for row in sweep.spectrum)
+    of_frequency = taper(name, sweep.frequency) / np.linalg.norm(sweep.spectrum)
     antennas = np.column_stack([survey.antenna.positions[:, 0], history.height])
     paths = Paths(antennas[share] / wavelength, None, 2 * reference[share] / wavelength, spreading=False)
     grid = PixelGrid.on_axes(x / wavelength, y / wavelength)

@@ -127,20 +127,26 @@ def _on_ranks(survey: Survey, pixels: int, options: Options) -> Row:
     world = options.world
 
     def turn(ranks: World) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel's seconds by the clock, and the whole's with the sum over ranks; and the image."""
+        """The kernel's seconds by the clock and of CPU, those with the sum over ranks; and the image."""
+        axes, marks = square_pixels(survey, 2 * survey.region.radius / pixels, ranks), []
+
+        def mark(_: float) -> None:
+            marks.append((time.perf_counter(), time.process_time()))
+
         with assemble(ranks, options.backend, most_cores=1) as team:
             _image(survey, TOY_PIXELS, team)
-            before, start = team.clock.seconds["backprojection"], time.perf_counter()
-            image = _image(survey, pixels, team)
-            seconds = team.clock.seconds["backprojection"] - before, time.perf_counter() - start
+            mark(0)
+            image = backproject_pulses(survey, *axes, team, PLAIN, mark)
+            seconds = *np.subtract(marks[-1], marks[0]), time.perf_counter() - marks[0][0]
         return np.max(ranks.allgather(seconds), axis=0), image
 
     turns = [(world.on_root(lambda: turn(World())), turn(world)) for _ in range(options.repeats)]
-    kernel, whole = np.transpose([alone[0] / together[0] / world.size for alone, together in turns])
+    kernel, cpu, whole = np.transpose([alone[0] / together[0] / world.size for alone, together in turns])
     return {
         "ranks": world.size,
         "pixels a side": pixels,
         **spread("efficiency of the kernel", kernel.tolist()),
+        **spread("the same by CPU time", cpu.tolist()),
         "with the sum over ranks": float(np.median(whole)),
         "difference": _difference(turns[0][1][1], turns[0][0][1]),
     }
