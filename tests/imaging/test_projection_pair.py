@@ -101,8 +101,8 @@ def test_the_order_of_a_gpus_threads_changes_only_the_rounding(machine):
 def test_the_start_up_check_passes_the_kernels_and_catches_a_wrong_one(machine, monkeypatch):
     with place(World(), "cuda") as placement:
         prove(placement.device)
-        wrong = cuda.source().replace("pair + 3, b * echo.fraction", "pair + 3, a * echo.fraction")
-        monkeypatch.setattr(cuda, "source", lambda: wrong)
+        right = cuda.CudaKernels.project
+        monkeypatch.setattr(cuda.CudaKernels, "project", lambda *arguments: 1.01 * right(*arguments))
         with pytest.raises(QsarError, match="its distant projections differ from the CPU's"):
             prove(placement.device)
 
