@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qsar_hpc.parallel.clock import Clock
 from qsar_hpc.parallel.devices import Placement, place
@@ -21,6 +21,11 @@ class Team:
     @property
     def device(self) -> Device:
         return self.placement.device
+
+    def narrowed(self, group: World) -> "Team":
+        """A `group` of these ranks with a clock of its own. The other ranks' cores are not its to borrow."""
+        spare = min(self.placement.spare_cores, self.placement.cores * group.rivals)
+        return Team(group, replace(self.placement, spare_cores=spare), Clock(group.trace))
 
 
 @contextmanager

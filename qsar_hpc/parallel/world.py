@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from qsar_hpc.errors import QsarError
@@ -19,6 +20,20 @@ T = TypeVar("T")
 # Bytes. MPI counts in 32 bits, and long before that it spends most of its time on fresh buffers.
 LARGEST_MESSAGE = 2**22
 SIZE_BYTES = 8  # of a pickle's length
+CHECK_SECONDS = 0.5  # of waiting, between a scope's checks
+
+
+@dataclass(eq=False)
+class Scope:
+    """One piece of work, shared by a world and all its parts.
+
+    check: called during long waits; it raises to end one. waiting: the collective that it so left unfinished.
+    comms: every communicator that was made for the work.
+    """
+
+    check: Callable[[], None] = lambda: None
+    waiting: "MPI.Request | None" = None
+    comms: "list[MPI.Comm]" = field(default_factory=list)
 
 
 class World:
@@ -31,7 +46,11 @@ class World:
     """
 
     def __init__(
-        self, comm: "MPI.Intracomm | None" = None, trace: Trace | None = None, members: tuple[int, ...] = ()
+        self,
+        comm: "MPI.Intracomm | None" = None,
+        trace: Trace | None = None,
+        members: tuple[int, ...] = (),
+        scope: Scope | None = None,
     ) -> None:
         self.comm = comm if comm is not None and comm.size > 1 else None
         self.rank = comm.rank if comm else 0
@@ -39,12 +58,13 @@ class World:
         self.node_rank, self.node_ranks = 0, [0]
         self.cores, self.rivals = allowed_cores(), 1
         self.trace, self._members = trace or Trace(), members or tuple(range(self.size))
-        self._patience = SHARED_CORE
+        self._patience, self._scope = SHARED_CORE, scope or Scope()
         if self.comm:
             from mpi4py import MPI
 
             with self._counting("barrier", 0):
                 self._failures = self.comm.Dup()  # so that a failed rank cannot match a healthy rank's wait
+            self._scope.comms.append(self._failures)
             hosts, cores = zip(*self.allgather((MPI.Get_processor_name(), self.cores)), strict=True)
             self.node_ranks = [rank for rank, host in enumerate(hosts) if host == hosts[self.rank]]
             self.node_rank = self.node_ranks.index(self.rank)
@@ -69,6 +89,10 @@ class World:
         """Which of `count` runs of ranks this one is in, and that run as a world of its own."""
         numbers = [rank * count // self.size for rank in range(self.size)]
         return numbers[self.rank], self._part(numbers)
+
+    def within(self, scope: Scope) -> "World":
+        """The same ranks, whose messages cannot meet this world's."""
+        return self._part([0] * self.size, scope)
 
     def wait(self) -> None:
         """A barrier."""
@@ -156,15 +180,16 @@ class World:
         """Run `work` on rank 0 alone, and give its value, or its `QsarError`, to every rank."""
         return self.broadcast(self.together(work if self.is_root else lambda: None))
 
-    def _part(self, numbers: list[int]) -> "World":
+    def _part(self, numbers: list[int], scope: Scope | None = None) -> "World":
         """The ranks that have this one's number."""
-        mine, comm = numbers[self.rank], None
+        mine, comm, scope = numbers[self.rank], None, scope or self._scope
         if self.comm:
             self.wait()
             with self._counting("barrier", 0):
                 comm = cast("MPI.Intracomm", self.comm.Split(mine, self.rank))
+            scope.comms.append(comm)
         members = (member for member, number in zip(self._members, numbers, strict=True) if number == mine)
-        return World(comm, self.trace, tuple(members))
+        return World(comm, self.trace, tuple(members), scope)
 
     def _sizes(self, kind: str, size: int) -> list[int]:
         """Every rank's `size`. No rank has them before all have come."""
@@ -195,7 +220,11 @@ class World:
         return [flat[first : first + count] for first in range(0, len(flat), count)]
 
     def _finish(self, request: "MPI.Request") -> None:
-        self._patience.until(request.Test)
+        self._scope.waiting, patience = request, self._patience
+        while not patience.until(request.Test, CHECK_SECONDS):
+            self._scope.check()
+            patience = SHARED_CORE
+        self._scope.waiting = None
 
     def _counting(self, kind: str, size: int) -> AbstractContextManager[None]:
         return self.trace.message(self._members, kind, size)
