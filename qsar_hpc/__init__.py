@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from qsar_hpc.files.result import load_result, save_result
     from qsar_hpc.files.survey import load_survey, save_survey
     from qsar_hpc.instruments.convert_files import convert_files
+    from qsar_hpc.inversion.open_problem import Problem
     from qsar_hpc.inversion.reconstruct import reconstruct
     from qsar_hpc.jobs.form_image import form_image
     from qsar_hpc.jobs.simulate_survey import simulate_survey
+    from qsar_hpc.jobs.studies import add_noise, score
     from qsar_hpc.radar.background import Background
     from qsar_hpc.radar.echo import Sweep, Traces
     from qsar_hpc.radar.pulse import Pulse
@@ -37,6 +39,7 @@ __all__ = [
     "Background",
     "Box",
     "InputError",
+    "Problem",
     "Progress",
     "Pulse",
     "QsarError",
@@ -47,6 +50,7 @@ __all__ = [
     "Sweep",
     "Traces",
     "__version__",
+    "add_noise",
     "convert_files",
     "export_map",
     "form_image",
@@ -57,6 +61,7 @@ __all__ = [
     "reconstruct",
     "save_result",
     "save_survey",
+    "score",
     "shapes",
     "simulate_survey",
     "write_report",
@@ -73,6 +78,8 @@ _HOMES = {
     "instruments.convert_files": ("convert_files",),
     "results.progress": ("Progress",),
     "inversion.reconstruct": ("reconstruct",),
+    "inversion.open_problem": ("Problem",),
+    "jobs.studies": ("add_noise", "score"),
     "results.result": ("Result",),
     "results.settings": ("Settings",),
     "radar.background": ("Background",),

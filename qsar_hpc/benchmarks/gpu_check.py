@@ -12,12 +12,12 @@ import numpy as np
 
 from qsar_hpc.errors import QsarError
 from qsar_hpc.files.tables import Row
-from qsar_hpc.inversion.assessment.inventory import ATTEMPT
 from qsar_hpc.inversion.reconstruct import reconstruct
 from qsar_hpc.radar.echo import Sweep
 from qsar_hpc.radar.pulse import Pulse
 from qsar_hpc.radar.survey import Antenna, Region, Survey
 from qsar_hpc.radar.track import circle
+from qsar_hpc.results.history import REFITTED
 from qsar_hpc.results.maps import physical_maps
 from qsar_hpc.results.result import Result
 from qsar_hpc.results.settings import Settings
@@ -117,7 +117,7 @@ def _inversion(receivers: bool) -> tuple[dict[str, float], str]:
 def map_differences(found: Result, expected: Result) -> dict[str, float]:
     """Of the pixels' maps, and of the bodies' values. Rounding can move a refitted edge, which is sharp."""
     maps = [
-        physical_maps(one.survey, next(stage for stage in one.stages[::-1] if stage.attempt != ATTEMPT), -1)
+        physical_maps(one.survey, next(stage for stage in one.stages[::-1] if stage.attempt != REFITTED), -1)
         for one in (found, expected)
     ]
     for one in maps:

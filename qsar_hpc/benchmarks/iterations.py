@@ -1,8 +1,7 @@
 """Gauss-Newton iterations, timed by phase."""
 
-import numpy as np
-
 from qsar_hpc.inversion.driver import Inversion
+from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.problem import StageProblem
 from qsar_hpc.inversion.waves import Waves
 from qsar_hpc.optimise.gauss_newton import next_iterate
@@ -26,7 +25,7 @@ class Iterations:
 
         Every trial of the line search counts; the evaluation at the start does not.
         """
-        point = self.problem.evaluate(np.zeros(self.problem.unknowns.size))
+        point = self.problem.evaluate(Estimate.empty(self.problem.stage.basis))
         start = _restart(self.team)
         for _ in range(count):
             point = next_iterate(self.problem, point) or point

@@ -15,7 +15,7 @@ from qsar_hpc.files.inputs import DEFAULT_SCENE, load_input
 from qsar_hpc.files.output import OutputDirectory, require_free
 from qsar_hpc.inversion.budget import require_memory
 from qsar_hpc.inversion.driver import Inversion
-from qsar_hpc.inversion.foresight import foresee
+from qsar_hpc.inversion.run_time import foresee
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.history import StageHistory

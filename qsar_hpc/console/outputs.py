@@ -9,7 +9,7 @@ from qsar_hpc.console.command import loading_libraries
 from qsar_hpc.figures.verdict import headline, percent
 from qsar_hpc.files.output import OutputDirectory
 from qsar_hpc.inversion.budget import StageSize
-from qsar_hpc.inversion.foresight import Foresight
+from qsar_hpc.inversion.run_time import Foresight
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.bodies import as_text
 from qsar_hpc.results.materials import body_table

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import h5py
@@ -11,7 +11,9 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.atomic import new_hdf5
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, optional_dataset, require_format, text
+from qsar_hpc.files.outlines import read_outlines, read_shapes, write_outlines, write_shapes
 from qsar_hpc.files.survey import read_survey, write_survey
+from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.radar.units import Units
 from qsar_hpc.results.bodies import FoundBody
 from qsar_hpc.results.history import StageHistory, curve
@@ -19,12 +21,12 @@ from qsar_hpc.results.result import Fit, Result
 from qsar_hpc.results.settings import Settings
 
 FORMAT = "qsar-result"
-VERSION = 2  # the newest. A run on Gaussians is still written as version 1
+VERSION = 3  # the newest. Version 1 holds a run on Gaussians, and version 2 one on pixels with no outlines
 FIT_ARRAYS = ("frequency", "measured", "fitted", "weight")
 TEXTS = ("verdict", "source", "date")
 SENTENCES = ("warnings", "advice", "corrections")
 BODY_NUMBERS = ("area", "permittivity", "permittivity_error", "conductivity", "conductivity_error")
-BODY_FLAGS = ("metal", "graded")
+BODY_FLAGS = ("metal", "graded", "maybe_liquid")
 STAGE_SCALARS = ("scale", "lattice_side", "densest", "lowest", "boost", "outcome")
 LATER_SCALARS = ("loss_unit", "loss_knee", "attempt")
 STAGE_ARRAYS = ("disks", "pixels", "instrument")
@@ -117,6 +119,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def version_for(stages: list[StageHistory]) -> int:
     """The lowest version, of a result or a checkpoint, that holds these stages."""
+    if any(shapes for stage in stages for shapes in stage.shapes):
+        return 3
     return 1 + any(stage.pixels is not None for stage in stages)
 
 
@@ -135,6 +139,13 @@ def write_run(file: h5py.Group, settings: Settings, stages: list[StageHistory]) 
         group["coefficients"], group["seconds"] = np.array(stage.coefficients), stage.seconds
         for name, values in stage.objectives.items():
             group[f"objectives/{name}"] = values
+        if stage.errors is not None:
+            group.attrs.update(
+                moves=np.array(stage.moves, h5py.string_dtype()), place=stage.place, born=stage.born
+            )
+            group.attrs.update(asdict(stage.errors))
+        if any(stage.shapes):
+            write_shapes(group.create_group("shapes"), stage.shapes)
 
 
 def read_run(file: h5py.Group, frequency: float) -> tuple[Settings, list[StageHistory]]:
@@ -154,6 +165,11 @@ def read_run(file: h5py.Group, frequency: float) -> tuple[Settings, list[StageHi
         )
         if "loss_unit" not in scalars:  # version 1 left it to be worked out
             stage.loss_unit = 2 * np.pi * stage.scale * Units(frequency).conductivity
+        if "moves" in group.attrs:
+            stage.moves, stage.place = tuple(group.attrs["moves"].tolist()), int(group.attrs["place"])
+            stage.born = int(group.attrs["born"])
+            stage.errors = ErrorModel(*(float(group.attrs[field.name]) for field in fields(ErrorModel)))
+            stage.shapes = read_shapes(group.get("shapes"), len(stage.coefficients))
         stages.append(stage)
     return Settings.from_mapping(json.loads(file.attrs["settings"])), stages
 
@@ -179,13 +195,20 @@ def _write_bodies(group: h5py.Group, bodies: tuple[FoundBody, ...]) -> None:
             [getattr(body, name) for body in bodies], "i1" if name in BODY_FLAGS else float
         )
     group["within"] = np.array([-1 if body.within is None else body.within for body in bodies], "i4")
+    group["verdict"] = np.array([body.verdict for body in bodies], h5py.string_dtype())
+    write_outlines(group, [np.reshape(body.outline, (-1, 2)) for body in bodies])
 
 
 def _read_bodies(file: h5py.Group) -> tuple[FoundBody, ...]:
     count = dataset(file, "bodies/area").size
-    optional = {"graded": np.zeros(count), "within": np.full(count, -1)}
+    optional = {"graded": np.zeros(count), "maybe_liquid": np.zeros(count), "within": np.full(count, -1)}
+    # Before each body had a verdict, the map's stood for them all.
+    optional["verdict"] = np.full(
+        count, "trusted" if text(file.attrs.get("verdict")) == "trusted" else "doubtful"
+    )
+    outlines = read_outlines(file["bodies"]) if "bodies/outline" in file else [np.empty((0, 2))] * count
     columns = {}
-    for name in ("centre", *BODY_NUMBERS, *BODY_FLAGS, "within"):
+    for name in ("centre", *BODY_NUMBERS, *BODY_FLAGS, "within", "verdict"):
         path, shape = f"bodies/{name}", (count, 2) if name == "centre" else (count,)
         values = optional[name] if name in optional and path not in file else dataset(file, path)
         if values.shape != shape:
@@ -196,8 +219,9 @@ def _read_bodies(file: h5py.Group) -> tuple[FoundBody, ...]:
             centre=tuple(columns["centre"][row]),
             within=int(columns["within"][row]) if columns["within"][row] >= 0 else None,
             **{name: columns[name][row] for name in BODY_NUMBERS},
-            metal=bool(columns["metal"][row]),
-            graded=bool(columns["graded"][row]),
+            **{name: bool(columns[name][row]) for name in BODY_FLAGS},
+            verdict=text(columns["verdict"][row]) or "doubtful",
+            outline=tuple((x, y) for x, y in outlines[row].tolist()),
         )
         for row in range(count)
     )

@@ -4,15 +4,21 @@ import math
 from dataclasses import dataclass
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.inversion.stage import Stage
+from qsar_hpc.inversion.model.knots import MOST_KNOTS
+from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.waves import KEPT_BYTES
 from qsar_hpc.machine.memory import node_memory, process_memory
+from qsar_hpc.medium.pixels import Mosaic
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.results.settings import Settings
 
 INTERPRETER = 300e6  # bytes, with the libraries loaded
 REGULARISER = 6e3  # bytes an unknown, while its matrix is assembled
 FACTORS = 5  # arrays as large as a matrix, while a GPU factorises it
+
+
+class TooBig(InputError):
+    """A stage would not fit in memory."""
 
 
 @dataclass(frozen=True)
@@ -44,23 +50,23 @@ class StageSize:
 
 def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
     """The size of `stage` on these ranks."""
-    scan, demand, unknowns = stage.scan, stage.demand(0.0), stage.unknowns
-    cost, count = scan.setting.cost(demand), round(stage.kept * unknowns.size)
+    scan, demand, maps = stage.scan, stage.demand(0.0), max(stage.maps, 1)
+    cost, count = scan.setting.cost(demand), round(stage.kept * maps * stage.basis.size)
     dense = stage.dense if settings.solver == "auto" else settings.solver == "dense"
     slow_times, receivers = math.ceil(len(scan.sources) / team.world.size), scan.recording.echo.shape[1]
-    sensitivity = 4 * 2 * receivers * len(demand.frequency) * unknowns.basis.size * stage.kept * cost.felt
-    kept = min(slow_times * sensitivity, KEPT_BYTES) + slow_times * (
-        unknowns.maps * sensitivity + cost.signals
-    )
+    sensitivity = 4 * 2 * receivers * len(demand.frequency) * stage.basis.size * stage.kept * cost.felt
+    kept = min(slow_times * sensitivity, KEPT_BYTES) + slow_times * (maps * sensitivity + cost.signals)
     # The Cholesky derivative takes the place of a solve's arrays. A GPU holds two whole cubes of it.
     derivative = 0 if stage.gate is None or settings.objective != "rom" else len(stage.gate.window.times) ** 3
     solve = max(cost.working, derivative * (1 if team.device.name == "cpu" else 4))
-    working = team.device.working_memory(int(solve + 2 * unknowns.maps * sensitivity)) + cost.shared
+    working = team.device.working_memory(int(solve + 2 * maps * sensitivity)) + cost.shared
     rows = len(scan.sources) * 2 * receivers * len(demand.frequency)
     if stage.gate is not None:
         rows = min(rows, len(scan.sources) * receivers * len(stage.gate.window.times))
-    side = (min(rows, count) if stage.penalty(unknowns).takes_rows else count) if dense else 0
-    matrix = 4 * side * count
+    side = (min(rows, count) if isinstance(stage.basis, Mosaic) else count) if dense else 0
+    side = side if stage.maps else min(count, MOST_KNOTS)
+    matrix = 4 * side * (count if stage.maps else side)
+    staged = matrix + slow_times * cost.signals  # for a GPU, by way of a pinned block up to twice as large
     return StageSize(
         (stage.band[0] * scan.units.frequency, stage.band[1] * scan.units.frequency),
         cost.grid,
@@ -70,18 +76,9 @@ def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
         rows * count * cost.felt,
         side,
         kept + matrix + (working if team.device.name == "cpu" else max(working, FACTORS * matrix)),
-        INTERPRETER + (team.device.name != "cpu") * (matrix + slow_times * cost.signals),
+        INTERPRETER + (team.device.name != "cpu") * (staged + 2 * max(matrix, staged - matrix)),
         2 * matrix + REGULARISER * count,
     )
-
-
-def fits_in_memory(size: StageSize, team: Team) -> bool:
-    """Whether `require_memory` would let a stage be. Collective."""
-    try:
-        require_memory([size], team)
-    except InputError:
-        return False
-    return True
 
 
 def require_memory(sizes: list[StageSize], team: Team) -> None:
@@ -108,7 +105,7 @@ def require_memory(sizes: list[StageSize], team: Team) -> None:
             ),
         ):
             if needed > free:
-                raise InputError(
+                raise TooBig(
                     f"the job is too big for memory: {size.unknowns:,} unknowns on a {size.grid[0]} × "
                     f"{size.grid[1]} grid need about {needed / 1e9:.3g} GB {where} "
                     f"{free / 1e9:.3g} GB free. {remedy}, a larger --spacing, or a smaller "

@@ -1,125 +1,149 @@
-"""One stage as a `Problem` for Gauss-Newton, with its slow times shared out over the ranks."""
+"""One stage as a least-squares problem for Gauss-Newton, with its slow times shared out over the ranks."""
 
-from itertools import cycle
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from qsar_hpc.inversion.measured import build_misfits
-from qsar_hpc.inversion.stage import Stage
-from qsar_hpc.inversion.waves import Waves
-from qsar_hpc.optimise.gauss_newton import Point, Step
+from qsar_hpc.inversion.model.estimate import Estimate
+from qsar_hpc.inversion.model.solution import Derivative, Solution
+from qsar_hpc.inversion.model.unknowns import Coordinates, Unknown
+from qsar_hpc.inversion.stages.measured import build_misfits
+from qsar_hpc.inversion.stages.stage import Stage
+from qsar_hpc.inversion.waves import Wanted, Waves
+from qsar_hpc.objectives.misfit import Linearised
+from qsar_hpc.optimise.gauss_newton import Point, Quadratic, Step
 from qsar_hpc.optimise.normal_equations import NormalEquations
+from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.rom.even_data import real_form
-from qsar_hpc.wave.device import Block, DeviceArray
-from qsar_hpc.wave.model import Prediction
+from qsar_hpc.wave.device import Block
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate(Point):
+    """An `estimate`, the `frame` of coordinates about it, and its `echo` on this rank, as the misfits
+    expect it.
+    """
+
+    estimate: Estimate
+    frame: Coordinates
+    echo: np.ndarray
 
 
 class StageProblem:
     """Every method is collective, and returns the same on every rank.
 
     densest: the permittivity that the grid carries.
-    instrument: its coefficients, where they are not among the unknowns. None is a perfect one.
     """
 
-    def __init__(
-        self,
-        stage: Stage,
-        densest: float,
-        settings: Settings,
-        waves: Waves,
-        instrument: np.ndarray | None = None,
-    ) -> None:
-        self.stage, self.unknowns, self.settings = stage, stage.unknowns, settings
-        self.team, self.waves, self._instrument = waves.team, waves, instrument
-        self._slow_times = np.arange(len(stage.scan.sources))[self.team.world.share(len(stage.scan.sources))]
+    def __init__(self, stage: Stage, densest: float, settings: Settings, waves: Waves) -> None:
+        self.stage, self.settings, self.team, self.waves = stage, settings, waves.team, waves
+        self.objective = "fwi" if stage.least_squares else settings.objective
+        self.demand = stage.demand(densest)
         with self.team.clock.phase("set-up"):
-            self.demand = stage.demand(densest)
-            self.model, self.sampling = waves.prepare(stage.scan.setting, self.demand, self.unknowns.basis)
-            self.misfits = build_misfits(stage, self.model.frequency, settings, self.team.world)
-            self._penalty = stage.penalty(self.unknowns)
-            self.no_body = self._totals(np.zeros_like(self.misfits.alignment))
+            self.misfits = build_misfits(stage, self.demand.frequency, settings, self.team.world)
+        self.errors = ErrorModel(self.misfits.noise, self.misfits.data, stage.floor)
 
-    def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
+    def with_unknowns(self, unknowns: dict[str, Unknown]) -> "StageProblem":
+        """The same, but for which are free."""
+        other = copy.copy(self)
+        other.stage = replace(self.stage, unknowns=unknowns)
+        return other
+
+    def evaluate(self, estimate: Estimate) -> Iterate:
         # Most trials are accepted, so the sensitivities are taken while the fields are at hand.
-        echo = self._predict(coefficients, not last).echo * self._factors(coefficients)
-        objectives = {name: total / self.no_body[name] for name, total in self._totals(echo).items()}
-        return Point(coefficients, objectives[self.settings.objective], objectives)
+        echo = self.solve(estimate).echo * self.factors(estimate)
+        frame = Coordinates(self.stage.unknowns, estimate)
+        return Iterate(frame.prior.coordinates, self.value(echo, self.objective), estimate, frame, echo)
 
-    def step(self, point: Point) -> Step:
-        solver = self.settings.solver
-        dense = self.stage.dense if solver == "auto" else solver == "dense"
-        return self.linearise(point).solve(point, self._penalty, dense)
+    def moved(self, point: Iterate, step: np.ndarray) -> Iterate:
+        return self.evaluate(point.frame.moved(step))
 
-    def linearise(self, point: Point) -> NormalEquations:
-        """The Gauss-Newton model of the normalised objective about `point`."""
-        prediction, device = self._predict(point.coefficients, True), self.team.device
-        factors, consumed = self._factors(point.coefficients), self.waves.release(prediction)
-        slopes = self.unknowns.slopes(point.coefficients)
-
-        def of_one(index: int) -> tuple[Block, np.ndarray]:
-            sensitivity = prediction.sensitivity[index]
-            if consumed:
-                prediction.sensitivity[index] = None
-            return self._block(index, prediction.echo[index], factors[index], sensitivity, slopes)
-
-        with self.team.clock.phase("jacobian"):
-            parts, gradient = device.map(of_one, range(len(factors))), np.zeros(self.unknowns.size)
-            for block, slope in parts:
-                gradient[block.columns] += slope
-        return NormalEquations(
-            [block for block, _ in parts], gradient, self.team, self.stage.scan.setting.mean_removed
+    def step(self, point: Iterate) -> Step:
+        """The penalty's, for the objective linearised about `point`."""
+        penalty, solver = self.stage.penalty(point.frame, self.errors, point.misfit), self.settings.solver
+        dense = self.stage.dense if solver == "auto" or not self.stage.maps else solver == "dense"
+        return self.linearise(point).on_root(
+            lambda model: penalty.step(point, model), dense, penalty.takes_rows
         )
 
-    def instrument(self, coefficients: np.ndarray) -> np.ndarray | None:
-        """Its coefficients at a point."""
-        return self.unknowns.split(coefficients)[1] if self.unknowns.free else self._instrument
+    def ask(self, point: Iterate, question: Callable[[Quadratic], Answer]) -> Answer:
+        """Rank 0's answer to a question about the quadratic at `point`, whose matrix it has."""
+        return self.linearise(point).on_root(question, dense=True, takes_rows=False)
 
-    def _predict(self, coefficients: np.ndarray, sensitive: bool) -> Prediction:
-        # Conductivity shares the projection, and is not cut off.
-        return self.waves.predict(self.unknowns.changes(coefficients), sensitive, self.unknowns.maps == 1)
+    def objectives(self, point: Iterate) -> dict[str, float]:
+        """Each that the survey allows, over its value with no body."""
+        names = self.misfits.by_name
+        return {
+            name: point.misfit if name == self.objective else self.value(point.echo, name) for name in names
+        }
 
-    def _factors(self, coefficients: np.ndarray) -> np.ndarray:
+    def observe(self, point: Iterate) -> ErrorModel:
+        """Bring `errors` up to date with what a point leaves of the data."""
+        self.errors = replace(self.errors, noise=self.misfits.noise_in(point.echo, self.team.world))
+        return self.errors
+
+    def value(self, echo: np.ndarray, name: str) -> float:
+        """An objective over all slow times, added in their order so that the number of ranks is no matter."""
+        with self.team.clock.phase("jacobian"):
+            pairs = zip(self.misfits.by_name[name], real_form(echo), strict=True)
+            mine = [misfit.value(one) for misfit, one in pairs]
+        with self.team.clock.phase("waiting"):
+            return (
+                sum(one for part in self.team.world.allgather(mine) for one in part)
+                / self.misfits.no_body[name]
+            )
+
+    def solve(self, estimate: Estimate) -> Solution:
+        wanted = Wanted(basis=bool(self.stage.maps), shapes="conductors" in self.stage.unknowns)
+        return self.waves.solve(self.stage.scan.setting, self.demand, estimate, wanted)
+
+    def factors(self, estimate: Estimate) -> np.ndarray:
         """From the model's echoes to what the misfits expect, (slow times, R, K)."""
-        instrument = self.instrument(coefficients)
-        if instrument is None:
+        if estimate.instrument is None:
             return self.misfits.alignment
-        response = self.unknowns.instrument.response(instrument, self.model.frequency)
-        return self.misfits.alignment * response[self._slow_times]
+        response = self.stage.instrument.response(estimate.instrument, self.demand.frequency)
+        return self.misfits.alignment * response[self.team.world.share(len(response))]
+
+    def linearise(self, point: Iterate) -> NormalEquations:
+        """The Gauss-Newton model of the objective about `point`."""
+        solution, device = self.solve(point.estimate), self.team.device
+        consumed, norm = self.waves.release(solution), np.sqrt(self.misfits.no_body[self.objective])
+        factors, misfits = self.factors(point.estimate) / norm, self.misfits.by_name[self.objective]
+
+        def of_one(index: int) -> tuple[Block, np.ndarray]:
+            linearised = misfits[index].linearise(real_form(point.echo[index]), device.xp)
+            found = self._block(linearised, derivatives(index), factors[index])
+            if consumed:
+                solution.sensitivity[index] = None
+            return found
+
+        with self.team.clock.phase("jacobian"):
+            derivatives, gradient = point.frame.derivatives(solution), np.zeros(point.frame.size)
+            parts = device.map(of_one, range(len(factors)))
+            for block, slope in parts:
+                gradient[block.columns] += slope / norm
+        blocks = [block for block, _ in parts]
+        return NormalEquations(blocks, gradient, self.team, self.stage.scan.setting.mean_removed)
 
     def _block(
-        self,
-        index: int,
-        echo: np.ndarray,
-        factors: np.ndarray,
-        sensitivity: DeviceArray,
-        slopes: list[np.ndarray | None],
+        self, linearised: Linearised, derivatives: list[Derivative], factors: np.ndarray
     ) -> tuple[Block, np.ndarray]:
         """One slow time's compressed block of the Jacobian, and its share of the gradient there."""
-        device, name, unknowns = self.team.device, self.settings.objective, self.unknowns
-        xp, norm, felt = device.xp, np.sqrt(self.no_body[name]), self.sampling.columns[index]
-        linearised = self.misfits.by_name[name][index].linearise(real_form(echo * factors), xp)
-        parts, columns = [], [felt + number * unknowns.basis.size for number in range(unknowns.maps)]
-        by_map = cycle(xp.split(sensitivity, len(self.sampling.sampled), axis=-1))
-        for scale, slope, integrals in zip(self.model.derivative_scale(index), slopes, by_map, strict=False):
-            part = linearised.apply(integrals, scale * factors / norm, xp)
-            parts.append(part if slope is None else part * xp.asarray(slope[felt].astype(np.float32)))
-        if unknowns.free:
-            modes = echo[..., None] * unknowns.instrument.modes(self.model.frequency).T
-            on_device = xp.asarray(np.array([modes.real, modes.imag], np.float32))
-            parts.append(linearised.apply(on_device, factors / norm, xp))
-            first = unknowns.maps * unknowns.basis.size
-            columns.append(first + unknowns.instrument.columns(self._slow_times[index]))
-        rows = parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
-        return Block(rows[:-1], np.concatenate(columns)), device.to_host(rows[-1]).astype(float) / norm
-
-    def _totals(self, echo: np.ndarray) -> dict[str, float]:
-        """Each objective over all slow times, added in their order so that the ranks' number is no matter."""
-        with self.team.clock.phase("jacobian"):
-            mine = {
-                name: [misfit.value(one) for misfit, one in zip(misfits, real_form(echo), strict=True)]
-                for name, misfits in self.misfits.by_name.items()
-            }
-        with self.team.clock.phase("waiting"):
-            everyones = self.team.world.allgather(mine)
-        return {name: sum(value for part in everyones for value in part[name]) for name in mine}
+        device, felt = self.team.device, [one for one in derivatives if one.terms]
+        parts = []
+        for derivative in felt:
+            first, *others = (
+                linearised.apply(one, scale * factors, device.xp) for one, scale in derivative.terms
+            )
+            parts.append(sum(others, first))
+        if not parts:
+            parts = [device.xp.zeros((linearised.rows(len(factors)) + 1, 0), np.float32)]
+        rows = parts[0] if len(parts) == 1 else device.xp.concatenate(parts, axis=1)
+        columns = np.concatenate([np.empty(0, int), *(one.columns for one in felt)])
+        return Block(rows[:-1], columns), device.to_host(rows[-1]).astype(float)

@@ -67,13 +67,10 @@ class SampledBasis:
         table[self.cells] = coefficients
         return table
 
-    def within(self, window: slice, like: "SampledBasis | None" = None) -> tuple["SampledBasis", np.ndarray]:
-        """The functions that reach some columns of the grid, on those columns, and their numbers.
-
-        like: another sampling of the same functions, whose reach decides.
-        """
+    def within(self, window: slice) -> tuple["SampledBasis", np.ndarray]:
+        """The functions that reach some columns of the grid, on those columns, and their numbers."""
         in_x, (row, column) = self.in_x[:, window], self.cells
-        reaching = np.flatnonzero((like or self).in_x[:, window].any(axis=1))
+        reaching = np.flatnonzero(in_x.any(axis=1))
         first, last = (reaching[0], reaching[-1]) if len(reaching) else (0, -1)
         kept = np.flatnonzero((column >= first) & (column <= last))
         cells = row[kept], column[kept] - first

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, spatial
+import shapely
+from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
 
 from qsar_hpc.medium.basis import Basis, SampledBasis, band_limited
 
@@ -39,6 +41,13 @@ class Mosaic:
     @cached_property
     def support(self) -> float:
         return float(np.hypot(*self.points.T).max()) + 1.5 * self.side
+
+    @cached_property
+    def hull(self) -> BaseGeometry:
+        """The convex area that holds them all."""
+        return shapely.MultiPoint(
+            self.only(self.near(~np.pad(self.used, 1), self.side)[1:-1, 1:-1]).points
+        ).convex_hull.buffer(self.side / 2, quad_segs=1)
 
     @property
     def x(self) -> np.ndarray:
@@ -89,16 +98,6 @@ class Mosaic:
         in_y, in_x = band_limited(self.y, y, spectrum, reach), band_limited(self.x, x, spectrum, reach)
         return SampledBasis(self.cells, in_y, in_x, spacing**2)
 
-    def shared_out(self, x: np.ndarray, y: np.ndarray) -> SampledBasis:
-        """Each pixel by its overlap with the grid's cells: rougher than `felt_on`, but never negative."""
-        spacing = float(x[1] - x[0])
-
-        def overlap(centres: np.ndarray, axis: np.ndarray) -> np.ndarray:
-            shared = (spacing + self.side) / 2 - np.abs(axis - centres[:, None])
-            return shared.clip(0, min(spacing, self.side)) / spacing
-
-        return SampledBasis(self.cells, overlap(self.y, y), overlap(self.x, x), spacing**2)
-
     def draw(self, coefficients: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Linear between the pixels' centres, so that it never leaves the range of their values."""
         places = np.meshgrid((y - self.y[0]) / self.side, (x - self.x[0]) / self.side, indexing="ij")
@@ -113,10 +112,3 @@ class Mosaic:
     def _axis(self, dimension: int) -> np.ndarray:
         count = self.used.shape[dimension]
         return self.side * (np.arange(count) - (count - 1) / 2)
-
-
-def convex_hull(mask: np.ndarray) -> np.ndarray:
-    """The pixels of a table that lie between those of `mask`."""
-    corners = np.argwhere(mask)[:, None] + 0.1 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    triangles = spatial.Delaunay(corners.reshape(-1, 2))
-    return triangles.find_simplex(np.moveaxis(np.indices(mask.shape), 0, -1)) >= 0

@@ -22,14 +22,20 @@ def fine_axis(axis: np.ndarray, low: float, high: float) -> np.ndarray:
     return axis[0] + (np.arange(first, last) + 0.5) * step
 
 
+def taps(offsets: np.ndarray) -> np.ndarray:
+    """The low-pass filter, at offsets in cells."""
+    taper = np.i0(KAISER_SHAPE * np.sqrt(np.clip(1 - (offsets / REACH) ** 2, 0, 1))) / np.i0(KAISER_SHAPE)
+    return np.sinc(offsets) * taper * (np.abs(offsets) <= REACH)
+
+
 def low_pass(axis: np.ndarray, fine: np.ndarray) -> np.ndarray:
     """The matrix (n, F) that takes sub-cell averages at `fine` to band-limited values at `axis`."""
     offset = (axis[:, None] - fine) / (axis[1] - axis[0])
     one_cell = (np.arange(-(REACH + 1) * SUPERSAMPLING, (REACH + 1) * SUPERSAMPLING) + 0.5) / SUPERSAMPLING
-    taps = np.sinc(one_cell) * np.i0(KAISER_SHAPE * np.sqrt(np.clip(1 - (one_cell / REACH) ** 2, 0, 1)))
-    taps[np.abs(one_cell) > REACH] = 0
-    taps = np.convolve(taps, [-1 / 24, 13 / 12, -1 / 24], "same")  # undoes the average over a sub-cell
-    return np.interp(offset, one_cell, taps / taps.sum(), left=0, right=0)
+    weights = np.convolve(
+        taps(one_cell), [-1 / 24, 13 / 12, -1 / 24], "same"
+    )  # undoes the average over a sub-cell
+    return np.interp(offset, one_cell, weights / weights.sum(), left=0, right=0)
 
 
 def raise_to(values: np.ndarray, floor: float) -> np.ndarray:

@@ -19,11 +19,15 @@ class DataMisfit:
     root: np.ndarray
     measured: np.ndarray
 
+    def residual(self, echo: np.ndarray) -> np.ndarray:
+        """(R, times)."""
+        return echo @ self.synthesis.T - self.measured
+
     def value(self, echo: np.ndarray) -> float:
-        return float(np.sum((echo @ self.synthesis.T - self.measured) ** 2))
+        return float(np.sum(self.residual(echo) ** 2))
 
     def linearise(self, echo: np.ndarray, xp: ModuleType) -> Linearised:
-        return Linearised((echo @ self.synthesis.T - self.measured) @ self.synthesis, self.root)
+        return Linearised(self.residual(echo) @ self.synthesis, self.root)
 
 
 @dataclass(frozen=True, eq=False)

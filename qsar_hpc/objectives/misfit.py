@@ -25,6 +25,10 @@ class Linearised:
     slope: np.ndarray
     compression: np.ndarray
 
+    def rows(self, receivers: int) -> int:
+        """How many the compressed Jacobian has."""
+        return receivers * len(self.compression) * (2 if self.compression.ndim == 1 else 1)
+
     def apply(self, sensitivity: Any, scale: np.ndarray, xp: ModuleType) -> Any:
         """`compression` times the echo's Jacobian, and under it `slope` times it, in `xp`'s memory.
 

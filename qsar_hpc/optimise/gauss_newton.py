@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,10 @@ from qsar_hpc.machine.dense import Dense, HostDense
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Coefficients, and each objective there over its value with no body. `misfit` is the one minimised."""
+    """The coordinates of the unknowns, and the objective there over its value with no body."""
 
     coefficients: np.ndarray
     misfit: float
-    objectives: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +50,20 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A direction, and the lengths to try in turn. The start's merit is its misfit."""
+    """A direction, and the lengths to try in turn. The start's merit is its misfit.
+
+    promise: the fall of the merit that the linearised problem foretells.
+    """
 
     direction: np.ndarray
     trials: tuple[Trial, ...]
+    promise: float = 0.0
 
 
 class Penalty(Protocol):
-    """What stands in for the data where they say nothing: `multiplicative` or `total_variation`."""
+    """What stands in for the data where they say nothing: `multiplicative`, `total_variation` or
+    `gaussian`.
+    """
 
     @property
     def takes_rows(self) -> bool:
@@ -68,20 +73,22 @@ class Penalty(Protocol):
         """The minimiser of the penalised `model`. It has no trials if nothing is to be gained."""
 
 
-class Problem(Protocol):
-    def evaluate(self, coefficients: np.ndarray, last: bool = False) -> Point:
-        """The objectives at `coefficients`. No step will be asked for from a `last` point."""
+Place = TypeVar("Place", bound=Point)
 
-    def step(self, point: Point) -> Step:
+
+class Problem(Protocol[Place]):
+    def step(self, point: Place) -> Step:
         """The penalty's step for the objective, linearised about `point`."""
 
+    def moved(self, point: Place, step: np.ndarray) -> Place:
+        """The point that lies a `step` from that one."""
 
-def next_iterate(problem: Problem, start: Point, last: bool = False) -> Point | None:
-    """One iteration: the step, then the length of the best merit among those tried. None if all fail."""
-    step = problem.step(start)
+
+def line_search(problem: Problem[Place], start: Place, step: Step) -> Place | None:
+    """The length of the best merit among those tried. None if none is better than the start."""
     best, lowest = None, start.misfit
     for trial in step.trials:
-        point = problem.evaluate(start.coefficients + trial.length * step.direction, last)
+        point = problem.moved(start, trial.length * step.direction)
         merit = trial.factor * point.misfit + trial.cost
         if merit < lowest:
             best, lowest = point, merit
@@ -90,3 +97,8 @@ def next_iterate(problem: Problem, start: Point, last: bool = False) -> Point | 
         elif best is not None:
             break
     return best
+
+
+def next_iterate(problem: Problem[Place], start: Place) -> Place | None:
+    """One iteration."""
+    return line_search(problem, start, problem.step(start))

@@ -48,7 +48,7 @@ class Multiplicative:
         factor = np.polynomial.Polynomial([1, 2 * rise @ direction, direction @ (matrix @ direction)])
         promise = min(-slope @ direction, point.misfit)
         trials = (Trial(t, factor(t), 0.0, point.misfit - FAIR_SHARE * t * promise) for t in LENGTHS)
-        return Step(direction, tuple(trials))
+        return Step(direction, tuple(trials), promise)
 
     def matrix(self, point: Point) -> sparse.csr_array:
         """L about `point`."""

@@ -4,12 +4,13 @@ Where it pays, the blocks are gathered there, or AᵀA is reduced if that is the
 blocks stay put, and their products with a vector are reduced.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from qsar_hpc.optimise.gauss_newton import Penalty, Point, Quadratic, Step
+from qsar_hpc.optimise.gauss_newton import Quadratic
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.parallel.world import World
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from qsar_hpc.wave.device import Block, DeviceArray
 
 MOST_GATHERED = 2**28  # numbers, which keeps a message under 2 GiB
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,17 @@ class NormalEquations:
     team: Team
     centred: bool = False
 
-    def solve(self, point: Point, penalty: Penalty, dense: bool) -> Step:
-        """The `penalty`'s step from `point`, on every rank. If `dense`, rank 0 gets A or AᵀA."""
+    def on_root(self, work: Callable[[Quadratic], Answer], dense: bool, takes_rows: bool) -> Answer:
+        """What `work` makes of the model on rank 0, such as a step, on every rank.
+
+        dense: whether rank 0 gets AᵀA, or A itself if the work `takes_rows` and that is the smaller.
+        """
         world, clock, device, size = self.team.world, self.team.clock, self.team.device, len(self.gradient)
         with clock.phase("jacobian"):
             sums = np.array([self.gradient, self.diagonal()])
         with clock.phase("waiting"):
             counts = world.allgather(sum(len(block.values) for block in self.blocks))
-        few = penalty.takes_rows and 0 < sum(counts) < min(size, MOST_GATHERED / size)
+        few = takes_rows and 0 < sum(counts) < min(size, MOST_GATHERED / size)
         rows = matrix = None
         with clock.phase("jacobian"):
             whole = [*map(self._whole, self.blocks)] if dense else []
@@ -76,10 +81,10 @@ class NormalEquations:
                     answer()
                 return world.broadcast(None)
             algebra = device.dense(self.team.placement.spare_cores)
-            step = penalty.step(point, Quadratic(gradient, product, diagonal, matrix, algebra, rows))
+            found = work(Quadratic(gradient, product, diagonal, matrix, algebra, rows))
             message[-1] = 0
             world.broadcast_into(message)
-            return world.broadcast(step)
+            return world.broadcast(found)
 
     def diagonal(self) -> np.ndarray:
         """This rank's share of the diagonal of AᵀA."""

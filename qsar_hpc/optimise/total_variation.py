@@ -5,7 +5,7 @@ what is left is one linear system, H + ρ(DᵀD + c), for every sweep.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage, sparse
@@ -18,72 +18,66 @@ from qsar_hpc.optimise.linear import GrowingSubspace, banded_root, factorise, in
 
 LEAST_RESIDUAL = 0.02  # the root of a misfit, below which the penalty falls no further
 FLAT_WEIGHT, EDGE = 1.5, 0.3  # a jump of this share of the largest costs half of what a faint one does
-METAL_WEIGHT = 0.03
+WORTHWHILE = 0.02  # the share of the merit that a step must promise, to be tried at all
 STIFFNESS = 12.0  # ρ, over the weight of a jump as large as the map's contrast
 BOUND_STIFFNESS = 0.1  # c
 RELAXATION = 1.6
 SWEEPS = 60
 INEXACT = 3.0  # times as stiff, where the linear system is not solved exactly
 LENGTHS = (1.0, 0.45, 0.2)
-UNBOUNDED = 1e30  # the kernel is compiled for finite numbers
 VANISHED = 1e-6
+LOOSE = 1e4  # the data's hold on an unknown, over its prior's, that single precision cannot bear
 RIDGE = 1e-7  # of the mean diagonal
 
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation:
-    """For `maps` maps on a mosaic, whose coefficients follow one another, and then any other unknowns.
+    """For one or more maps on a mosaic, whose coefficients follow one another, and then any other unknowns.
 
-    lower, upper: the least and the greatest value of each of the maps' coefficients.
+    lower: the least value of each of the maps' coefficients.
     strength: the map's whole penalty over the root of its misfit. So it fades as the data are fitted, and
         treats faint scenes and strong ones, small and large, alike.
-    worthwhile: the share of the merit that a step must promise, to be tried at all.
     sparsity: the weight of each pixel's own size, beside a jump's, over the pixel's side. It holds empty
         places at the background where the bound does not.
-    spread: how far each of the other unknowns may be from zero at the cost of the whole misfit.
+    precision: of the Gaussian prior of each of the other unknowns, times the variance of a datum.
     scales: for each of them, by what share of itself a unit of it scales the echo, as the maps could.
     background: the permittivity that the first map is a change of.
-    metal: the second map's value beyond which it is metal. Its edges cost little: no echo comes from inside,
-        so their cost would wear it away to a fence of wires.
-    shares: of the usual weight, that a jump beside each pixel has.
+    beside: the length, in pixels, of edges that the scene has beside the map's own. Each counts as a jump
+        as high as the background.
     """
 
     mosaic: Mosaic
-    maps: int
     lower: np.ndarray
     strength: float
-    worthwhile: float
     sparsity: float = 0.0
-    spread: np.ndarray = field(default_factory=lambda: np.empty(0))
+    precision: np.ndarray = field(default_factory=lambda: np.empty(0))
     scales: np.ndarray = field(default_factory=lambda: np.empty(0))
     background: float = 1.0
-    upper: np.ndarray | float = UNBOUNDED
-    metal: float = np.inf
-    shares: np.ndarray | None = None
+    beside: float = 0.0
     takes_rows = True
 
+    @property
+    def maps(self) -> int:
+        return len(self.lower) // self.mosaic.size
+
     def step(self, point: Point, model: Quadratic) -> Step:
-        count = len(self.lower)
+        count, prior = len(self.lower), self.precision
         start, others = point.coefficients[:count].reshape(self.maps, -1), point.coefficients[count:]
         # The penalty is measured against the map, so one that had shrunk to nothing would be held there.
         seen = start if np.abs(start).max() > VANISHED else self._steepest_descent(model)
-        metal = np.append((start[1:] > self.metal).any(axis=0), False)[self._sites]
-        at_metal = metal.any(axis=1) & ~metal.all(axis=1)
-        blurred = np.array([self._blurred(one) for one in (seen[0], *np.minimum(seen[1:], self.metal / 2))])
+        blurred = np.array([self._blurred(one) for one in seen])
         # An edge's echo follows the jump of the logarithm.
         contrast, variation = np.abs(blurred).max(), self._jumps(self._logarithm(blurred)).sum()
+        if self.beside:
+            contrast, variation = max(contrast, self.background), variation + self.background * self.beside
         if not variation > 0:
             return Step(np.zeros(len(model.gradient)), ())
-        whole = self.strength * max(point.misfit**0.5, LEAST_RESIDUAL)
-        weight, jumps = whole / variation, self._jumps(start)
-        jumps[1:, at_metal] = 0
-        shares = 1.0 if self.shares is None else np.append(self.shares, 1)[self._sites].min(axis=1)
+        weight, jumps = self.strength * max(point.misfit**0.5, LEAST_RESIDUAL) / variation, self._jumps(start)
         # Edges that are there already cost less, so that they are not shrunk.
-        weights = shares * weight * FLAT_WEIGHT / (1 + jumps / (EDGE * (shares * jumps).max() or 1))
-        weights[1:, at_metal] *= METAL_WEIGHT
+        weights = weight * FLAT_WEIGHT / (1 + jumps / (EDGE * jumps.max() or 1))
         holding = weight * self.sparsity * self.mosaic.side
         # A scale that left the echo as it was must leave the penalty so too.
-        prior, rebate = point.misfit / self.spread**2, self.scales * float(np.sum(weights * jumps))
+        rebate = self.scales * float(np.sum(weights * jumps))
 
         def cost(coefficients: np.ndarray) -> float:
             maps, rest = coefficients[:count].reshape(self.maps, -1), coefficients[count:]
@@ -97,10 +91,10 @@ class TotalVariation:
         before = cost(point.coefficients)
         costs = [cost(point.coefficients + length * direction) - before for length in LENGTHS]
         promise = -(2 * model.gradient + model.product(direction)) @ direction - costs[0]
-        if not promise > self.worthwhile * (point.misfit + before):
-            return Step(direction, ())
+        if not promise > WORTHWHILE * (point.misfit + before):
+            return Step(direction, (), promise)
         trials = (Trial(length, 1.0, rise, point.misfit) for length, rise in zip(LENGTHS, costs, strict=True))
-        return Step(direction, tuple(trials))
+        return Step(direction, tuple(trials), promise)
 
     def _admm(
         self,
@@ -112,7 +106,7 @@ class TotalVariation:
         holding: float,
     ) -> np.ndarray:
         """The step from the maps `start`, for the misfit's and the prior's `slope`."""
-        count, bounds = start.size, np.reshape(np.broadcast_arrays(self.lower, self.upper), (2, *start.shape))
+        count, bounds = start.size, np.ascontiguousarray(self.lower).reshape(start.shape)
         jumps, values = np.zeros((2, self.maps, self._sites.shape[0], 2)), np.zeros((2, *start.shape))
         jumps[0], values[0] = self._differences(start), start
         pull = np.zeros(len(slope))
@@ -120,20 +114,21 @@ class TotalVariation:
             step = solve(stiffness * pull - slope).astype(float)
             change, force = step[:count].reshape(start.shape), pull[:count].reshape(start.shape)
             _split(start, change, self._sites, thresholds, jumps, bounds, holding, values, force)
-        step[:count] = np.clip(step[:count], *(bounds - start).reshape(2, -1))
+        step[:count] = np.maximum(step[:count], (bounds - start).ravel())
         return step
 
     def _solver(self, model: Quadratic, stiffness: float, prior: np.ndarray) -> Operator:
         """b ↦ (H + ρ(DᵀD + c) + the prior)⁻¹b."""
         count = len(self.lower)
         if model.rows is not None:
-            bands = np.zeros((count + len(prior), self._root.shape[1]), np.float32)
+            bands = np.zeros((count + len(prior), _root(self.mosaic).shape[1]), np.float32)
             bands[:count], bands[count:, -1] = (
-                np.tile(stiffness**0.5 * self._root, (self.maps, 1)),
+                np.tile(stiffness**0.5 * _root(self.mosaic), (self.maps, 1)),
                 prior**0.5,
             )
-            return in_data_space(model.rows, bands, model.dense, double=len(prior) > 0)
-        parts = [*[stiffness * self._laplacian] * self.maps, sparse.diags_array(prior)]
+            loose = bool((model.diagonal[count:] > LOOSE * prior).any())
+            return in_data_space(model.rows, bands, model.dense, double=loose)
+        parts = [*[stiffness * _laplacian(self.mosaic)] * self.maps, sparse.diags_array(prior)]
         added = sparse.csr_array(sparse.block_diag(parts))
         if model.matrix is not None:
             upper = sparse.triu(added, format="coo")
@@ -182,25 +177,32 @@ class TotalVariation:
         at = np.pad(maps, ((0, 0), (0, 1)))[:, self._sites]
         return at[..., :1] - at[..., 1:]
 
-    @cached_property
+    @property
     def _sites(self) -> np.ndarray:
-        """Wherever a jump can be: the pixel there, the one below and the one to its left. −1 is none."""
-        number = np.pad(self.mosaic.table(np.arange(1, self.mosaic.size + 1)), 1).astype(np.intp) - 1
-        sites = np.stack([number[1:, 1:], number[:-1, 1:], number[1:, :-1]], axis=-1).reshape(-1, 3)
-        return sites[sites.max(axis=1) >= 0]
+        return _sites(self.mosaic)
 
-    @cached_property
-    def _root(self) -> np.ndarray:
-        return banded_root(self._laplacian)
 
-    @cached_property
-    def _laplacian(self) -> sparse.csr_array:
-        """DᵀD + c."""
-        size, sites = self.mosaic.size, self._sites
-        here, there = np.repeat(sites[:, 0], 2), sites[:, 1:].ravel()
-        both = (here >= 0) & (there >= 0)
-        links = sparse.coo_array((np.ones(both.sum()), (here[both], there[both])), shape=(size, size))
-        return sparse.csr_array((4 + BOUND_STIFFNESS) * sparse.eye_array(size) - links - links.T)
+@lru_cache(maxsize=1)
+def _sites(mosaic: Mosaic) -> np.ndarray:
+    """Wherever a jump can be: the pixel there, the one below and the one to its left. −1 is none."""
+    number = np.pad(mosaic.table(np.arange(1, mosaic.size + 1)), 1).astype(np.intp) - 1
+    sites = np.stack([number[1:, 1:], number[:-1, 1:], number[1:, :-1]], axis=-1).reshape(-1, 3)
+    return sites[sites.max(axis=1) >= 0]
+
+
+@lru_cache(maxsize=1)
+def _root(mosaic: Mosaic) -> np.ndarray:
+    return banded_root(_laplacian(mosaic))
+
+
+@lru_cache(maxsize=1)
+def _laplacian(mosaic: Mosaic) -> sparse.csr_array:
+    """DᵀD + c."""
+    size, sites = mosaic.size, _sites(mosaic)
+    here, there = np.repeat(sites[:, 0], 2), sites[:, 1:].ravel()
+    both = (here >= 0) & (there >= 0)
+    links = sparse.coo_array((np.ones(both.sum()), (here[both], there[both])), shape=(size, size))
+    return sparse.csr_array((4 + BOUND_STIFFNESS) * sparse.eye_array(size) - links - links.T)
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
@@ -227,7 +229,7 @@ def _split(
             old[q], new[q] = start[m, q], start[m, q] + change[m, q]
             value = RELAXATION * new[q] + (1 - RELAXATION) * values[0, m, q] + values[1, m, q]
             kept = np.sign(value) * max(abs(value) - holding / BOUND_STIFFNESS, 0.0)
-            kept = min(max(kept, bounds[0, m, q]), bounds[1, m, q])
+            kept = max(kept, bounds[m, q])
             values[0, m, q], values[1, m, q] = kept, value - kept
             force[q] = BOUND_STIFFNESS * (2 * kept - value - old[q])
         for site in range(len(sites)):

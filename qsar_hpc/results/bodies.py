@@ -1,11 +1,11 @@
 """The bodies that a map holds. SI throughout, in the survey's own frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qsar_hpc.summary import summarised
 
-WORDS = ("remarks", "could be")  # the columns that hold no numbers
+WORDS = ("verdict", "remarks", "could be")  # the columns that hold no numbers
 
 
 @summarised
@@ -18,6 +18,9 @@ class FoundBody:
     metal: a conductor, whose other values mean nothing.
     graded: its permittivity varies smoothly, and the value is the mean.
     within: the row of the body that encloses it, counted from 0; None if it lies in the background.
+    verdict: "trusted"; "located" if its place can be relied on but not its value; or "doubtful".
+    maybe_liquid: of metal, that the echoes do not tell it from a dense liquid such as water.
+    outline: its points (x, y), m, anticlockwise; empty in results of releases that stored none.
     """
 
     centre: tuple[float, float]
@@ -29,6 +32,9 @@ class FoundBody:
     metal: bool = False
     graded: bool = False
     within: int | None = None
+    verdict: str = "doubtful"
+    maybe_liquid: bool = False
+    outline: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
     @property
     def diameter(self) -> float:
@@ -39,7 +45,11 @@ class FoundBody:
     def remarks(self) -> str:
         """What its numbers do not say. Bodies are numbered from 1 here, as in a map of labels."""
         inside = "" if self.within is None else f"inside {self.within + 1}"
-        return ", ".join(filter(None, ["graded" * bool(self.graded), inside]))
+        return ", ".join(
+            filter(
+                None, ["graded" * bool(self.graded), "or a dense liquid" * bool(self.maybe_liquid), inside]
+            )
+        )
 
 
 class Bodies(tuple[FoundBody, ...]):
@@ -60,6 +70,7 @@ class Bodies(tuple[FoundBody, ...]):
             "conductivity, S/m": [
                 "" if body.metal else with_error(body.conductivity, body.conductivity_error) for body in self
             ],
+            "verdict": [body.verdict for body in self],
             "remarks": [body.remarks for body in self],
         }
         return {heading: cells for heading, cells in columns.items() if any(cells)}

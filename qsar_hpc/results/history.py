@@ -8,9 +8,15 @@ import numpy as np
 from qsar_hpc.medium.basis import Basis
 from qsar_hpc.medium.gaussians import Lattice
 from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.shape_model import ShapeModel
+from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.summary import summarised
 
 MOST_KNEES = 8.0  # past which more conductivity would change no echo
+# Why a stage ended.
+CONVERGED, EXHAUSTED, STALLED = "converged", "reached the most iterations", "no step lowered the objective"
+ABANDONED, NO_METAL = "given up", "a new conductor fitted worse than the pixels, and died"
+REFITTED = "the bodies, refitted"  # the name of any stage in which bodies have outlines in place of pixels
 
 
 @summarised
@@ -26,7 +32,13 @@ class StageHistory:
     outcome: why the stage ended; empty while it runs.
     pixels: which of a table of square pixels, `lattice_side` wide, the coefficients are; None for Gaussians.
     loss_unit, loss_knee: a coefficient u of the second map is `loss_unit` × `loss_of`(u, `loss_knee`) S/m.
-    attempt: the name of the try that it belongs to.
+        The knee is finite only in files that hold metal as lossy pixels.
+    attempt: the name of the attempt that it belongs to. moves: the keys of the moves that led to that one.
+    place: which of the attempt's planned stages it is, counted from 0.
+    born: the first iteration at which pixels became a conductor; 0 if none did.
+    shapes: for each iterate, the conductors and the bodies that lie over its pixels.
+        Earlier releases had none.
+    errors: the noise and model error of its FWI objective.
     instrument: the coefficients of the instrument's response at the last iterate; None for a perfect one.
     """
 
@@ -46,24 +58,40 @@ class StageHistory:
     loss_knee: float = math.inf
     attempt: str = ""
     instrument: np.ndarray | None = None
+    moves: tuple[str, ...] = ()
+    place: int = 0
+    born: int = 0
+    shapes: list[ShapeModel] = field(default_factory=list)
+    errors: ErrorModel | None = None
 
     @property
     def iterations(self) -> int:
         return len(self.coefficients) - 1
+
+    @property
+    def misfit(self) -> float:
+        """The share of the echo's energy, within its window, that the last iterate leaves."""
+        return self.objectives["fwi"][-1]
+
+    def shapes_at(self, iteration: int) -> ShapeModel:
+        return self.shapes[iteration] if self.shapes else ShapeModel()
 
     def mosaic(self, unit: float = 1.0) -> Mosaic:
         """Its pixels, with lengths in a `unit` of so many metres."""
         assert self.pixels is not None
         return Mosaic(self.lattice_side / unit, self.pixels)
 
-    def changes(self, iteration: int, radius: float) -> tuple[Basis, list[np.ndarray]]:
-        """The basis, in a region of `radius`, and an iterate's changes of permittivity and conductivity."""
-        basis: Basis = Lattice(radius, self.lattice_side) if self.pixels is None else self.mosaic()
+    def changes(self, iteration: int, radius: float, unit: float = 1.0) -> tuple[Basis, list[np.ndarray]]:
+        """The basis, in a region of `radius`, and an iterate's changes of permittivity and conductivity.
+
+        unit: of the radius and of the basis's lengths, in metres.
+        """
+        basis: Basis = Lattice(radius, self.lattice_side / unit) if self.pixels is None else self.mosaic(unit)
         permittivity, *loss = self.coefficients[iteration].reshape(-1, basis.size)
         return basis, [permittivity, *(self.loss_unit * loss_of(one, self.loss_knee) for one in loss)]
 
     def draw(self, iteration: int, x: np.ndarray, y: np.ndarray, radius: float) -> list[np.ndarray]:
-        """Those changes as maps (ny, nx), at offsets from the region's centre."""
+        """Those changes of its pixels as maps (ny, nx), at offsets from the region's centre."""
         basis, changes = self.changes(iteration, radius)
         return [basis.draw(change, x, y) for change in changes]
 
@@ -77,16 +105,6 @@ class StageHistory:
 def loss_of(coefficient: np.ndarray, knee: float) -> np.ndarray:
     """k sinh(u / k): the coefficient itself while it is small, and soon that of metal."""
     return coefficient if math.isinf(knee) else knee * np.sinh(np.minimum(coefficient / knee, MOST_KNEES))
-
-
-def loss_slope(coefficient: np.ndarray, knee: float) -> np.ndarray:
-    """The derivative of `loss_of`."""
-    return np.cosh(coefficient / knee) * (coefficient / knee < MOST_KNEES)
-
-
-def coefficient_of(loss: np.ndarray, knee: float) -> np.ndarray:
-    """The inverse of `loss_of`."""
-    return loss if math.isinf(knee) else knee * np.arcsinh(loss / knee)
 
 
 def curve(stages: list[StageHistory], name: str) -> np.ndarray:

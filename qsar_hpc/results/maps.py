@@ -42,10 +42,11 @@ def physical_maps(survey: Survey, record: StageHistory, iteration: int) -> dict[
     finer = record.pixels is not None and record.lattice_side < x[1] - x[0]
     shifts = (x[1] - x[0]) * np.array([-0.25, 0.25] if finer else [0.0])
     drawn = [record.draw(iteration, x + a, y + b, survey.region.radius) for a in shifts for b in shifts]
-    changes = np.mean(drawn, axis=0) * inside
     # Where the region ends at an interface, its last row is still of the layer inside.
     heights = survey.region.centre[1] + map_axes(survey)[1] * (1 - 1e-9)
-    permittivity, conductivity = survey.background.at(heights[:, None])
+    permittivity, conductivity = background = np.array(survey.background.at(heights[:, None]))
+    changes = np.mean(drawn, axis=0)
+    changes = (changes + record.shapes_at(iteration).draw(x, y, background)[: len(changes)]) * inside
     return {
         **positions,
         "permittivity": np.maximum(permittivity + changes[0], record.lowest),

@@ -117,5 +117,14 @@ class BathModel:
             1 + permittivity / self._permittivity, loss, project[0] if project else None, metal=metal
         )
 
+    def field(self, permittivity: np.ndarray, slow_time: int) -> np.ndarray:
+        """The total field (K, ny, nx) of one slow time of the share, on the host, for a change (ny, nx)."""
+        model = self._model
+        spectra = model.solver.field(
+            slice(slow_time, slow_time + 1), model.update(1 + permittivity / self._permittivity, None)
+        )
+        real, imaginary = model.device.to_host(spectra)[0]
+        return (real + 1j * imaginary) * model.solver.phase[slow_time, :, None, None]
+
     def derivative_scale(self, slow_time: int) -> np.ndarray:
         return self._model.derivative_scale(slow_time)

@@ -29,7 +29,6 @@ class Demand:
     points: nodes to the shortest wavelength in the densest material.
     support: a radius about the region's centre that holds every change, if one is known.
     top: of the band that the solver's own pulse covers, if that is to be above the highest frequency.
-    metal: whether conductivity is to be drawn with no ringing. Round metal, a faint ring is metal too.
     """
 
     frequency: np.ndarray
@@ -39,7 +38,6 @@ class Demand:
     points: float = 4.4
     support: float | None = None
     top: float | None = None
-    metal: bool = False
 
     def spacing(self, background: Background) -> float:
         """Of a grid that meets it."""

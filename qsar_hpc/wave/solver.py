@@ -45,7 +45,7 @@ class Solver:
 
     @cached_property
     def signals(self) -> DeviceArray:
-        """(A, steps, P). Made on first use, since a stored imaging operator needs none."""
+        """(A, steps, P). Made on first use, since a model that is only sized needs none."""
         return self.device.xp.asarray(self._make_signals())
 
     def solve(self, batch: slice, update: Update | None, fields: bool) -> Response:

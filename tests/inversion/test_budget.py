@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from qsar_hpc import InputError, Settings, reconstruct
+from qsar_hpc import Settings, reconstruct
 from qsar_hpc.inversion import budget
 from qsar_hpc.inversion.driver import Inversion
-from qsar_hpc.inversion.foresight import START, Foresight, foresee
-from qsar_hpc.inversion.schedules import pixel_stages
+from qsar_hpc.inversion.run_time import START, Foresight, foresee
+from qsar_hpc.inversion.stages import builder, pixels
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
 from tests.scenes import small_survey
@@ -19,17 +19,18 @@ def planned(survey, settings):
         return Inversion(survey, settings, team)
 
 
-def test_a_stage_that_keeps_more_pixels_than_foreseen_is_checked_again(monkeypatch):
-    monkeypatch.setattr(pixel_stages, "MOST_PIXELS", 100)
-    monkeypatch.setattr(pixel_stages, "USUALLY_KEPT", 0.01)
-    survey, settings, steps = small_survey(12), Settings(backend="cpu", iterations=1, tries=1), []
+def test_a_run_that_runs_out_of_memory_keeps_its_map_and_says_so(monkeypatch):
+    monkeypatch.setattr(pixels, "MOST_PIXELS", 100)
+    monkeypatch.setattr(builder, "USUALLY_KEPT", 0.01)
+    survey, settings = small_survey(12), Settings(backend="cpu", iterations=1, tries=1)
     with assemble(World(), "cpu", 1) as team:
         inversion = Inversion(survey, settings, team)
         needed = max(size.total_bytes(1) for size in inversion.sizes) - budget.INTERPRETER
         monkeypatch.setattr(budget, "node_memory", lambda: 1.01 * needed)
-        with pytest.raises(InputError, match="too big for memory"):
-            steps.extend(inversion.iterate())
-    assert steps
+        assert list(inversion.iterate()) and inversion.finished
+        result = inversion.result()
+    assert result.verdict != "trusted" and result.permittivity.max() > 1.2
+    assert any("ended early" in one and "too big for memory" in one for one in result.warnings)
 
 
 @pytest.mark.parametrize(

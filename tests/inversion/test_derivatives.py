@@ -8,7 +8,11 @@ import pytest
 from qsar_hpc import Settings
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.inversion.problem import StageProblem
+from qsar_hpc.inversion.stages.plans import Free
+from qsar_hpc.inversion.strategy import moves
+from qsar_hpc.inversion.strategy.moves import Attempt
 from qsar_hpc.inversion.waves import Waves
+from qsar_hpc.medium.shape_model import Kind, Part, ShapeModel
 from qsar_hpc.objectives.fwi import SpectralMisfit
 from qsar_hpc.objectives.rom import RomMisfit
 from qsar_hpc.parallel.team import assemble
@@ -17,51 +21,75 @@ from qsar_hpc.rom.even_data import real_form
 from qsar_hpc.rom.gramian import cholesky_factor
 from tests.scenes import PAIR, exact_survey, small_survey
 
-# Separate receivers, the settings, which stage, and whether the instrument is free.
+# Separate receivers, the settings, and which stage of which move.
+LOOSE = replace(moves.STRIP, frees=Free.LOSS | Free.INSTRUMENT)
+OUTLINED = replace(moves.BODIES, frees=Free.LOSS | Free.INSTRUMENT)
 CASES = {
-    "rom": (None, Settings(), -1, False),
-    "rom, a short window": (None, Settings(), 2, False),
-    "rom, loss and the instrument": (None, Settings(conductivity=True), -1, True),
-    "fwi, a short window": (None, Settings(objective="fwi"), 2, False),
-    "fwi, loss and the instrument": (None, Settings(objective="fwi", conductivity=True), -1, True),
-    "rom, one pulse": (None, Settings(schedule="single"), -1, False),
+    "rom": (None, Settings(), moves.STRIP, -1),
+    "rom, a short window": (None, Settings(), moves.STRIP, 2),
+    "rom, loss and the instrument": (None, Settings(), LOOSE, -1),
+    "fwi, a short window": (None, Settings(objective="fwi"), moves.STRIP, 2),
+    "fwi, loss and the instrument": (None, Settings(objective="fwi"), LOOSE, -1),
+    "rom, one pulse": (None, Settings(schedule="single"), moves.PAPER, 0),
     "whitened, one pulse, loss": (
         None,
         Settings(schedule="single", objective="fwi", whiten=True, conductivity=True),
-        -1,
-        False,
+        moves.PAPER,
+        0,
     ),
-    "receivers, loss and the instrument": (5, Settings(conductivity=True), -1, True),
-    "more receivers than harmonics": (70, Settings(), -1, False),
+    "receivers, loss and the instrument": (5, Settings(), LOOSE, -1),
+    "more receivers than harmonics": (70, Settings(), moves.STRIP, -1),
+    "outlines": (None, Settings(), OUTLINED, -1),
+    "outlines and receivers": (5, Settings(), OUTLINED, -1),
 }
+
+
+def oval(x, y, width, height):
+    angle = np.linspace(0, 2 * np.pi, 80, endpoint=False)
+    return np.column_stack([x + width * np.cos(angle), y + height * np.sin(angle)])
+
+
+METAL = Part(oval(0.45, -0.35, 0.2, 0.28), Kind.METAL)
+BODIES = (
+    Part(oval(-0.35, 0.2, 0.5, 0.42), Kind.UNIFORM, 1.5, 0.4),
+    Part(oval(-0.5, 0.25, 0.17, 0.2), Kind.UNIFORM, 2.1, 0.1),
+    Part(oval(-0.1, 0.15, 0.13, 0.15), Kind.HOLE),
+)
 
 
 @pytest.fixture(scope="module", params=CASES)
 def setting(request):
-    """A problem, a point away from the background, and a mask for each kind of unknown."""
-    receivers, settings, number, free = CASES[request.param]
+    """A problem, a point away from the background, and a short step down its gradient in each kind of
+    unknown.
+    """
+    receivers, settings, move, place = CASES[request.param]
     survey = exact_survey(PAIR, 2, np.array([1e9, 2e9]), receivers, True) if receivers else small_survey(2)
     with assemble(World(), "cpu") as team:
-        plan = Inversion(survey, settings, team)
-        unknowns = replace(plan.stages[number].unknowns, free=free)
-        problem = StageProblem(
-            replace(plan.stages[number], unknowns=unknowns), 0.0, plan.settings, Waves(team)
+        inversion, attempt, random = (
+            Inversion(survey, settings, team),
+            Attempt(move),
+            np.random.default_rng(0),
         )
-        kind = np.minimum(np.arange(unknowns.size) // unknowns.basis.size, unknowns.maps)
-        start = np.random.default_rng(0).uniform(0.05, 0.15, unknowns.size)
-        yield (
-            problem,
-            np.where(kind < unknowns.maps, start, start - 0.1),
-            [kind == k for k in np.unique(kind)],
-        )
+        start = inversion.planner.start(attempt, place, {})
+        stage = inversion.planner.stage(attempt, place, start.basis, {})
+        problem = StageProblem(stage, 0.0, inversion.settings, Waves(team))
+        parts = (METAL,) * ("conductors" in stage.unknowns) + BODIES * ("outlines" in stage.unknowns)
+        values = {
+            name: one + random.uniform(0.05, 0.15, len(one)) - 0.1 * (name == "instrument")
+            for name in sorted(stage.unknowns.keys() & {"permittivity", "conductivity", "instrument"})
+            for one in [getattr(start, name)]
+        }
+        point = problem.evaluate(replace(start, shapes=ShapeModel(parts), **values))
+        equations, steps = problem.linearise(point), {}
+        for name, span in point.frame.span.items():
+            if span.stop > span.start:
+                steps[name] = np.zeros(point.frame.size)
+                steps[name][span] = 0.005 * equations.gradient[span] / np.abs(equations.gradient[span]).max()
+        yield problem, point, equations, steps
 
 
-def residuals(problem, coefficients):
+def residuals(problem, point):
     """What the objective squares, but for a constant, straight from its definition."""
-    unknowns, instrument = problem.unknowns, problem.instrument(coefficients)
-    echo = problem.waves.predict(unknowns.changes(coefficients), False).echo * problem.misfits.alignment
-    if instrument is not None:
-        echo = echo * unknowns.instrument.response(instrument, problem.model.frequency)
 
     def of_one(misfit, one):
         if isinstance(misfit, RomMisfit):
@@ -75,53 +103,20 @@ def residuals(problem, coefficients):
             else one @ misfit.synthesis.T
         )
 
-    return np.array([*map(of_one, problem.misfits.by_name[problem.settings.objective], real_form(echo))])
-
-
-def test_the_data_jacobian_matches_central_differences(setting):
-    problem, start, _ = setting
-    unknowns, model = problem.unknowns, problem.model
-    changes = unknowns.changes(start)
-    parts = [0.1 * one * np.random.default_rng(1).normal(size=len(one)) for one in changes]
-
-    def predict(length):
-        moved = [one + length * part for one, part in zip(changes, parts, strict=True)]
-        return problem.waves.predict(moved, length == 0)
-
-    here = predict(0)
-    # Conductivity has integrals of its own, after the permittivity's, where it is drawn differently.
-    size = unknowns.basis.size
-    linear = np.array(
-        [
-            sum(
-                factor * ((real + 1j * imaginary)[..., span] @ part)
-                for factor, part, span in zip(
-                    model.derivative_scale(s), parts, (np.s_[:size], np.s_[-size:]), strict=False
-                )
-            )
-            for s, (real, imaginary) in enumerate(here.sensitivity)
-        ]
-    )
-    central = (predict(1).echo - predict(-1).echo) / 2
-    assert np.linalg.norm(central - linear) < 0.015 * np.linalg.norm(linear)
+    return np.array([*map(of_one, problem.misfits.by_name[problem.objective], real_form(point.echo))])
 
 
 def test_the_gradient_in_each_kind_of_unknown_matches_central_differences(setting):
-    problem, start, kinds = setting
-    point = problem.evaluate(start)
-    gradient = 2 * problem.linearise(point).gradient
-    for kind in kinds:
-        direction = 0.005 * gradient * kind / np.abs(gradient[kind]).max()
-        rise = {t: problem.evaluate(start + t * direction, True).misfit - point.misfit for t in (-1, 1)}
-        assert (rise[1] - rise[-1]) / 2 == pytest.approx(gradient @ direction, rel=0.02)
+    problem, point, equations, steps = setting
+    for name, step in steps.items():
+        rise = (problem.moved(point, step).misfit - problem.moved(point, -step).misfit) / 2
+        assert rise == pytest.approx(2 * equations.gradient @ step, rel=0.02), name
 
 
 def test_the_compressed_blocks_hold_the_curvature_of_the_residual(setting):
-    problem, start, kinds = setting
-    name = problem.settings.objective
-    equations = problem.linearise(problem.evaluate(start))
-    for kind in kinds:
-        direction = 0.005 * equations.gradient * kind / np.abs(equations.gradient[kind]).max()
-        curvature = sum(np.sum((block.values @ direction[block.columns]) ** 2) for block in equations.blocks)
-        ahead, behind = (residuals(problem, start + t * direction) for t in (1, -1))
-        assert curvature == pytest.approx(np.sum((ahead - behind) ** 2) / 4 / problem.no_body[name], rel=0.05)
+    problem, point, equations, steps = setting
+    for name, step in steps.items():
+        curvature = sum(np.sum((block.values @ step[block.columns]) ** 2) for block in equations.blocks)
+        ahead, behind = (residuals(problem, problem.moved(point, sign * step)) for sign in (1, -1))
+        expected = np.sum((ahead - behind) ** 2) / 4 / problem.misfits.no_body[problem.objective]
+        assert curvature == pytest.approx(expected, rel=0.05), name

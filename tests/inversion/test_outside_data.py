@@ -94,9 +94,8 @@ def test_the_fresnel_dielectrics(shared_data, converted, name, bodies):
 def test_the_fresnel_bar_is_a_conductor(shared_data, converted):
     survey = converted(shared_data / "fresnel" / "rectTM_cent.txt")
     result = reconstruct(survey, ON_MEASUREMENTS)
-    metal = result.conductivity > result.conductivity.max() / 2
-    assert result.conductivity.max() > 2 and distance(result, (0, 0))[metal].max() < 0.025
-    assert np.ptp(np.nonzero(metal)[0]) > 1.3 * np.ptp(np.nonzero(metal)[1])
+    (bar,) = result.bodies
+    assert bar.metal and np.ptp(bar.outline, axis=0) == pytest.approx([0.0127, 0.0254], abs=0.003)
 
 
 def test_the_manitoba_inclusion_is_one_spot_off_centre(shared_data, converted, tmp_path):

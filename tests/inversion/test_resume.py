@@ -1,4 +1,4 @@
-"""A checkpoint holds all that a run needs, in whichever stage or try it is made."""
+"""A checkpoint holds all that a run needs, in whichever stage or attempt it is made."""
 
 import numpy as np
 import pytest
@@ -12,8 +12,8 @@ from tests.buried import short_line
 from tests.scenes import hopeless_survey, lossy_survey, small_survey
 
 CASES = {
-    "tries that go on from a map": (lossy_survey, Settings(iterations=2, spacing=0.25, tries=1)),
-    "tries from the background": (hopeless_survey, Settings(iterations=1, spacing=0.3, tries=2)),
+    "attempts that go on from a map": (lossy_survey, Settings(iterations=2, spacing=0.25, tries=1)),
+    "attempts from the background": (hopeless_survey, Settings(iterations=1, spacing=0.3, tries=2)),
     "a line with metal": (short_line, Settings(iterations=1, spacing=0.2)),
     "one pulse": (small_survey, Settings(schedule="single", iterations=3, spacing=0.25)),
 }

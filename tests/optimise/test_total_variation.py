@@ -31,7 +31,7 @@ class LeastSquares:
         matrix = self.rows.T @ self.rows
         upper = np.asfortranarray(np.triu(matrix), np.float32) if dense else None
         model = Quadratic(self.rows.T @ (self.rows @ x - self.data), matrix.dot, matrix.diagonal(), upper)
-        return penalty.step(Point(x, self.misfit(x), {}), model)
+        return penalty.step(Point(x, self.misfit(x)), model)
 
     def descend(self, penalty, dense, steps=8):
         x = np.zeros(self.rows.shape[1])
@@ -40,8 +40,8 @@ class LeastSquares:
         return x
 
 
-def usual(lower=0.0, maps=1, worthwhile=0.0, **more):
-    return TotalVariation(MOSAIC, maps, np.full(maps * MOSAIC.size, lower), 0.1, worthwhile, **more)
+def usual(lower=0.0, maps=1, **more):
+    return TotalVariation(MOSAIC, np.full(maps * MOSAIC.size, lower), 0.1, **more)
 
 
 def differences(x):
@@ -98,17 +98,17 @@ def test_a_faint_scene_is_treated_as_a_strong_one():
 @pytest.mark.parametrize("dense", [True, False])
 def test_two_maps_and_other_unknowns_are_recovered_together(dense):
     truth = np.concatenate([BOX, 0.5 * BOX[::-1], [-0.7, 0.4]])
-    penalty = usual(maps=2, spread=np.full(2, 10.0), scales=np.zeros(2))
+    penalty = usual(maps=2, precision=np.full(2, 1e-5), scales=np.zeros(2))
     assert np.abs(LeastSquares(truth, 0.005).descend(penalty, dense) - truth).max() < 0.1
 
 
 def test_no_step_is_tried_once_little_is_promised():
-    problem, penalty = LeastSquares(BOX), usual(worthwhile=0.05)
+    problem, penalty = LeastSquares(BOX), usual()
     assert problem.step(penalty, 0 * BOX, False).trials
     assert not problem.step(penalty, problem.descend(usual(), False), False).trials
 
 
 def test_no_step_is_tried_where_the_data_say_nothing():
     nothing = np.zeros(MOSAIC.size)
-    step = usual().step(Point(nothing, 1.0, {}), Quadratic(nothing, lambda x: 0 * x, nothing))
+    step = usual().step(Point(nothing, 1.0), Quadratic(nothing, lambda x: 0 * x, nothing))
     assert not step.trials and not step.direction.any()

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from qsar_hpc import InputError, Settings, reconstruct
-from qsar_hpc.inversion.assessment.inventory import ATTEMPT
 from qsar_hpc.optimise.normal_equations import _reduce_triangle
 from qsar_hpc.parallel.world import World
+from qsar_hpc.results.history import REFITTED
 from tests.scenes import PAIR, SWEEP, exact_survey, hopeless_survey, lossy_survey, small_survey
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -44,7 +44,7 @@ def assert_same_maps(together, alone):
     assert contrast > 0.1
     assert [stage.attempt for stage in together.stages] == [stage.attempt for stage in alone.stages]
     # An outline's knots are a whole number, so rounding can move a refitted edge, but not a value by its bar.
-    last = -2 if alone.stages[-1].attempt == ATTEMPT else -1
+    last = -2 if alone.stages[-1].attempt == REFITTED else -1
     assert np.abs(together.iterate(last, -1) - alone.iterate(last, -1)).max() < AGREEMENT * contrast
     assert together.verdict == alone.verdict
     for one, other in zip(together.bodies, alone.bodies, strict=True):

@@ -10,6 +10,7 @@ from qsar_hpc.benchmarks.boundary.outlines import area, edges, encloses, inside
 from qsar_hpc.errors import InputError
 from qsar_hpc.radar.checks import finite_array
 from qsar_hpc.radar.survey import Region, Truth
+from qsar_hpc.radar.units import IMPEDANCE, LIGHT_SPEED
 
 SUPERSAMPLING = 4
 
@@ -20,11 +21,14 @@ class OutlinedBody:
 
     outline: (P,) complex x + jy, m: a few hundred points along a smooth curve, the first not repeated.
     conductivity: S/m. Infinite conductivity is metal.
+    rise, relaxation: of a Debye material, whose permittivity is higher by `rise` well below that many hertz.
     """
 
     outline: np.ndarray
     permittivity: float = 1.0
     conductivity: float = 0.0
+    rise: float = 0.0
+    relaxation: float = 1.0
 
     def __post_init__(self) -> None:
         outline = finite_array("outline", self.outline, ("P",), complex_allowed=True)
@@ -33,6 +37,11 @@ class OutlinedBody:
         if not (0 < self.permittivity < np.inf and self.conductivity >= 0):
             raise InputError("a body's permittivity must be positive, and its conductivity 0 or more")
         object.__setattr__(self, "outline", outline if area(outline) > 0 else outline[::-1])
+
+    def permittivity_at(self, frequency: float) -> complex:
+        """With its loss as the imaginary part, for exp(−iωt). Metal has none."""
+        loss = self.conductivity * IMPEDANCE * LIGHT_SPEED / (2 * np.pi * frequency)
+        return self.permittivity + self.rise / (1 - 1j * frequency / self.relaxation) + 1j * loss
 
     @property
     def metal(self) -> bool:

@@ -1,6 +1,6 @@
 """Seeded random scenes of ovals, boxes, triangles and Ls, and what an imperfect instrument hears of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -18,7 +18,7 @@ from qsar_hpc.radar.track import arc, circle, line
 from qsar_hpc.radar.units import Units
 
 # Each matter draws from its own stream, so that a change to one leaves the others as they were.
-OUTLINES, MATERIALS, CLUTTER, INSTRUMENT, NOISE = range(5)
+OUTLINES, MATERIALS, CLUTTER, INSTRUMENT, NOISE, RELAXATION, DEAD = range(7)
 RANGE = 8 / 1.8  # radii of the region
 PIXEL = 1 / 40  # central wavelengths
 HOLES = 0.4  # the share of nested bodies that are empty
@@ -34,6 +34,9 @@ class RandomShapes:
     radius: of the region. count: the fewest and the most bodies. permittivity: its range, but for holes.
     lossy, metal: the chance that a body is so. One that holds another is never metal.
     hull: whether the first body is metal, and most often an L or a U.
+    debye: the chance that a dielectric relaxes within the band. The truth is its real part at the centre.
+    magnetic: whether the survey is in the other polarisation, which it does not say.
+    dead: the number of positions that heard only noise. silent: whether they all did.
     band, step: over `centre_frequency` (Hz).
     aperture: degrees of arc, anticlockwise from +x. distance: the track's, by default 4.44 radii.
     straight: the length of a straight track below the region, in place of the arc.
@@ -62,6 +65,10 @@ class RandomShapes:
     wobble: float = 0.0
     clutter: int = 0
     hull: bool = False
+    debye: float = 0.0
+    magnetic: bool = False
+    dead: int = 0
+    silent: bool = False
 
     def __post_init__(self) -> None:
         for name in ("count", "permittivity", "band"):
@@ -91,19 +98,35 @@ class RandomShapes:
             bodies.append(OutlinedBody(shape.outline, *material))
         return bodies
 
+    def _dispersive(self, seed: int) -> list[OutlinedBody]:
+        """The bodies as the waves meet them."""
+        found = []
+        for index, body in enumerate(self.bodies(seed)):
+            chance, share, relative = np.random.default_rng([seed, RELAXATION, index]).uniform(
+                (0, 0.2, 0.5), (1, 0.8, 2)
+            )
+            if chance < self.debye and not body.metal:
+                part = share * (body.permittivity - 1)  # of its real part at the centre
+                debye = {"rise": part * (1 + relative**-2), "relaxation": relative * self.centre_frequency}
+                body = replace(body, permittivity=body.permittivity - part, **debye)
+            found.append(body)
+        return found
+
     def survey(self, seed: int) -> Survey:
         """The survey, with its truth. Clean echoes are reused at the same places and frequencies."""
         relative = np.arange(self.band[0], self.band[1] + 1e-9, self.step).round(9)
         wavelength, track = self._units.wavelength, self._track()
         spectrum = self._clean(seed, track, relative) * self._response(seed, relative)
         white = np.random.default_rng([seed, NOISE]).normal(size=(*spectrum.shape, 2)) @ [1, 1j] / 2**0.5
+        heard = np.random.default_rng([seed, DEAD]).permutation(self.slow_times)[:, None] >= self.dead
+        noisy = spectrum * (heard & (not self.silent)) + self.noise * rms(spectrum) * white
         region = Region((0.0, 0.0), self.radius * wavelength)
         return Survey(
             Antenna.line_source(track * wavelength),
             Pulse.like_the_papers(self.centre_frequency),
             region,
-            Sweep(relative * self.centre_frequency, spectrum + self.noise * rms(spectrum) * white),
-            truth=bodies_truth(self.bodies(seed), region, PIXEL * wavelength),
+            Sweep(relative * self.centre_frequency, noisy),
+            truth=bodies_truth([] if self.silent else self.bodies(seed), region, PIXEL * wavelength),
         )
 
     @property
@@ -150,7 +173,16 @@ class RandomShapes:
 
     def _clean(self, seed: int, track: np.ndarray, relative: np.ndarray) -> np.ndarray:
         """The perfect instrument's spectrum (S, K). Only the frequencies not yet known are solved."""
-        scene = self.radius, self.count, self.permittivity, self.lossy, self.metal, self.clutter, self.hull
+        scene: tuple[object, ...] = (
+            self.radius,
+            self.count,
+            self.permittivity,
+            self.lossy,
+            self.metal,
+            self.clutter,
+            self.hull,
+        )
+        scene = *scene, self.debye, self.magnetic
         known = _known_echoes(seed, self.centre_frequency, scene)
         places = [tuple(place) for place in track.round(9).tolist()]
         missing = [f for f in relative if not all(place in known.setdefault(f, {}) for place in places)]
@@ -158,7 +190,8 @@ class RandomShapes:
             spectrum = bodies_spectrum(
                 Antenna.line_source(track * self._units.wavelength),
                 np.array(missing) * self.centre_frequency,
-                self.bodies(seed) + self._scatterers(seed),
+                self._dispersive(seed) + self._scatterers(seed),
+                magnetic=self.magnetic,
             )
             for frequency, column in zip(missing, spectrum.T.tolist(), strict=True):
                 known[frequency].update(zip(places, column, strict=True))

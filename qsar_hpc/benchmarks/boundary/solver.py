@@ -6,6 +6,9 @@ on an outline's two sides, added up, gives
     u + Σ ±(K u − S q) = u_incident        q + Σ ±(T u − K′ q) = q_incident
 
 On metal u = 0, and the two are combined into one. Neither form has spurious resonances.
+
+In the other polarisation u is the magnetic field and q its derivative over ε. Each side's first equation is
+then divided by its ε, so that the singular parts still cancel.
 """
 
 from collections.abc import Sequence
@@ -34,14 +37,18 @@ def bodies_spectrum(
     bodies: Sequence[OutlinedBody],
     receivers: np.ndarray | None = None,
     refinement: float = 1.0,
+    magnetic: bool = False,
 ) -> np.ndarray:
     """A survey's spectrum (S, K), or (S, R, K) at `receivers` (S, R, 2), of bodies in free space.
 
     Bodies lie apart or one within another, in any order. `refinement` multiplies the number of nodes.
+    magnetic: whether the magnetic field lies along the bodies' axis, and not the electric.
     """
     wavenumbers = 2 * np.pi * np.asarray(frequency, float) / LIGHT_SPEED
     if not (bodies and np.all(wavenumbers > 0)):
         raise InputError("the boundary solver needs at least one body, and frequencies above zero")
+    if magnetic and any(body.metal for body in bodies):
+        raise InputError("the boundary solver has no metal in the other polarisation")
     senders = antenna.positions @ np.array([1, 1j])
     listeners = senders if receivers is None else receivers @ np.array([1, 1j])
     # Sources and receivers are the same thing, by reciprocity, and many slow times may share a point.
@@ -53,7 +60,7 @@ def bodies_spectrum(
     rungs = 2 ** (np.ceil(MESHES_PER_OCTAVE * np.log2(wavenumbers)) / MESHES_PER_OCTAVE)
     field = np.empty((*listeners.shape, len(wavenumbers)), complex)
     for rung in np.unique(rungs)[::-1]:
-        mesh = _Mesh(bodies, nesting, widest, rung, refinement)
+        mesh = _Mesh(bodies, nesting, widest, rung, refinement, magnetic)
         sources = LineSources(points, mesh.exposed, rung)
         for column in np.flatnonzero(rungs == rung):
             traces = sources.traces(wavenumbers[column])
@@ -78,7 +85,7 @@ def _widest_spacings(bodies: Sequence[OutlinedBody], points: np.ndarray) -> list
 def _wavenumber_in(body: OutlinedBody | None, wavenumber: float) -> complex:
     if body is None or body.metal:
         return complex(wavenumber)
-    return wavenumber * np.sqrt(body.permittivity + 1j * body.conductivity * IMPEDANCE / wavenumber)
+    return wavenumber * np.sqrt(body.permittivity_at(wavenumber * LIGHT_SPEED / (2 * np.pi)))
 
 
 class _Mesh:
@@ -91,7 +98,9 @@ class _Mesh:
         widest: Sequence[float],
         highest: float,
         refinement: float,
+        magnetic: bool,
     ) -> None:
+        self._magnetic = magnetic
         media: dict[int | None, OutlinedBody | None] = dict([(None, None), *enumerate(bodies)])
         densest = {region: abs(_wavenumber_in(medium, highest)) for region, medium in media.items()}
         spacings = [
@@ -147,6 +156,12 @@ class _Mesh:
         system = np.zeros((2, len(self._metal)) * 2, np.complex64)
         for medium, layers, spans in self._regions:
             blocks = layers.operators(_wavenumber_in(medium, wavenumber)).transpose(0, 2, 1, 3)
+            if self._magnetic:
+                permittivity = np.complex64((_wavenumber_in(medium, wavenumber) / wavenumber) ** 2)
+                own = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+                for equation, weight in enumerate([1 / permittivity, permittivity]):
+                    blocks[equation, :, equation] *= weight
+                    system[equation, own, equation, own] += (weight - 1) / 2
             cuts = np.cumsum([span.stop - span.start for span in spans[:-1]], dtype=int)
             for rows, strip in zip(spans, np.split(blocks, cuts, axis=1), strict=True):
                 for columns, block in zip(spans, np.split(strip, cuts, axis=3), strict=True):

@@ -1,1 +1,0 @@
-"""What a map is made of, and the evidence for it."""

@@ -1,0 +1,1 @@
+"""The unknowns by name, with a file for each kind."""

@@ -1,0 +1,54 @@
+"""How long a first try will take on CPU cores, to within a factor of two or so, before any solve."""
+
+import math
+from dataclasses import dataclass
+
+from qsar_hpc.inversion.budget import StageSize
+from qsar_hpc.inversion.stages.stage import Stage
+
+ITERATIONS_USED = 0.7  # of those allowed
+CONCLUSION = 2  # iterations of the last stage, that the bodies and the verdict cost
+LEAST_EFFICIENCY = 0.5  # of a number of ranks that is worth having
+# Seconds on one core of a Zen 3, fitted to the phases of whole inversions.
+START, SET_UP = 1.5, 0.02  # of a run, and of a stage
+UPDATE = 2.3e-9  # of a node in a step, with its share of the spectra and the line search
+SLOW_TIME, DERIVATIVE = 1e-3, 3e-11  # of a Jacobian's block; the second is times its window's length⁴
+ENTRY, UNKNOWN = 2e-8, 2.5e-5  # in all of an iterative step: of the Jacobian, and on rank 0
+ROWS, MATRIX = 1e-10, 8e-12  # of factorising, times rows² × unknowns, or unknowns³
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """Seconds of one core: `shared` out by slow times, and `serial`."""
+
+    shared: float
+    serial: float
+    slow_times: int
+
+    def seconds(self, cores: int) -> float:
+        return self.serial + self.shared * math.ceil(self.slow_times / cores) / self.slow_times
+
+    @property
+    def ranks_worth_having(self) -> int:
+        """The fewest that are as fast as any number which is efficient enough."""
+        counts = range(1, self.slow_times + 1)
+        efficient = (n for n in counts if self.seconds(1) >= LEAST_EFFICIENCY * n * self.seconds(n))
+        return min(efficient, key=self.seconds)
+
+
+def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
+    """For these `stages` of one try, each with its size."""
+    slow_times, shared, serial = len(stages[0].scan.sources), 0.0, START
+    for stage, size in zip(stages, sizes, strict=True):
+        iterations = ITERATIONS_USED * stage.iterations
+        window = 0 if stage.gate is None else len(stage.gate.window.times)
+        block = SLOW_TIME + DERIVATIVE * window**4 * stage.scan.has_even_data
+        waves = UPDATE * math.prod(size.grid) * size.steps
+        shared += (iterations + CONCLUSION * (stage is stages[-1])) * slow_times * (waves + block)
+        step = UNKNOWN * size.unknowns
+        if not size.factorised:
+            shared += iterations * ENTRY * size.entries
+        else:
+            step += (ROWS if size.factorised < size.unknowns else MATRIX) * size.factorised**2 * size.unknowns
+        serial += SET_UP + iterations * step
+    return Foresight(shared, serial, slow_times)

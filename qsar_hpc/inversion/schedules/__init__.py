@@ -1,1 +1,0 @@
-"""What is fitted, and in what order."""

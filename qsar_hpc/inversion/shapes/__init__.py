@@ -1,0 +1,1 @@
+"""From a map of pixels to outlines, and from those to fewer."""

@@ -1,0 +1,1 @@
+"""What one run of Gauss-Newton fits: its band, its window and its pixels."""
