@@ -12,7 +12,7 @@ from qsar_hpc.inversion.stages.plans import Free
 from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.strategy.moves import Attempt
 from qsar_hpc.inversion.strategy.planner import Planner
-from qsar_hpc.inversion.strategy.search import added_unknowns
+from qsar_hpc.inversion.strategy.search import FAR, added_unknowns
 from qsar_hpc.inversion.waves import Waves
 from qsar_hpc.optimise.gauss_newton import Step, line_search
 from qsar_hpc.results.history import (
@@ -87,6 +87,8 @@ class Runner:
                 record.outcome = EXHAUSTED
         if record.outcome or record.iterations >= record.born + GRACE:
             self._undo_births()
+        if record.outcome and self._is_lost():
+            record.outcome = ABANDONED
 
     def current(self) -> tuple[StageProblem, Iterate]:
         """The latest stage's problem, on a grid that carries the latest iterate, and that iterate."""
@@ -145,6 +147,16 @@ class Runner:
                 problem, problem.evaluate(Estimate.recorded(record, problem.stage.scan, record.born - 1))
             )
             record.outcome = NO_METAL
+
+    def _is_lost(self) -> bool:
+        """Whether a later attempt has skipped a cycle, and already fits a window worse than its rival
+        fits all.
+        """
+        attempt, record = self.attempt, self.history[-1]
+        rival = attempt.parent or self._planner.state({}).pending[0]
+        if attempt == rival or attempt.has_outlines or record.errors is None:
+            return False
+        return record.errors.excess(record.misfit) > max(2 * FAR, self._histories[rival.key][-1].misfit)
 
     def _is_hopeless(self, problem: StageProblem, point: Iterate, step: Step) -> bool:
         """Whether further unknowns would not earn their price, even if their first step kept its promise."""

@@ -76,10 +76,9 @@ def test_the_jacobian_passes_a_dot_test_and_is_the_echos_derivative(line):
     )
 
 
-def test_the_internal_wave_is_nearer_the_true_one_than_the_search_mediums_is():
+def test_the_internal_wave_departs_from_the_search_mediums_only_if_that_is_wrong():
     true, blind = (problem().internal_wave(values, 1) for values in (drawn(problem()), problem().background))
-    assert np.linalg.norm(true.estimated - true.search) < 0.1 * np.linalg.norm(true.search)
-    assert not np.allclose(blind.estimated, blind.search, atol=0.05)
+    assert np.linalg.norm(true.estimated - true.search) < 0.2 * np.linalg.norm(blind.estimated - blind.search)
     assert true.search.shape == (len(true.time), *problem().inside.shape)
     # The pulse peaks at the region's centre when light has come that far.
     middle = np.abs(blind.search[:, len(problem().y) // 2, len(problem().x) // 2])

@@ -67,8 +67,8 @@ def test_noise_is_told_from_the_data_and_left_unexplained():
     result = reconstruct(with_echo(survey, clean + noise))
     assert error(result) < 0.12 and not result.warnings
     assert 1 - result.fit.explained == pytest.approx(result.fit.noise, rel=0.3)
-    # The detectable change goes as the root of what the pixels leave, before their bodies are refitted.
-    noisy, quiet = (one.stages[-2].objectives["rom"][-1] for one in (result, usual()))
+    # The detectable change goes as the root of what the map leaves.
+    noisy, quiet = (one.stages[-1].misfit for one in (result, usual()))
     rise = np.nanmean(result.detectable_change) / np.nanmean(usual().detectable_change)
     assert rise == pytest.approx(np.sqrt(noisy / quiet), rel=0.1) and rise > 2
 

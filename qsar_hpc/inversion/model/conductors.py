@@ -5,6 +5,7 @@ Solver units. `wave.conductor` says how the waves feel them.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import shapely
@@ -114,15 +115,22 @@ def with_births(estimate: Estimate, background: float, loss_unit: float) -> Esti
 
 def made_solid(estimate: Estimate, gap: float = GAP) -> Estimate:
     """A fence whose gaps no wave passes is solid, and so is all that it encloses. `gap` is in pixels."""
-    metal, radius = metal_area(estimate), gap * estimate.basis.side
+    posts, radius = [part.area for part in estimate.shapes.only(Kind.METAL)], gap * estimate.basis.side
+    added = []
+    for one, other in combinations(posts, 2):
+        if (apart := one.distance(other)) < 2 * radius:
+            ends = (
+                near.intersection(far.buffer(apart + radius / 2))
+                for near, far in ((one, other), (other, one))
+            )
+            added.append(shapely.union_all(list(ends)).convex_hull)
+    metal = shapely.union_all(posts + added)
     solid = union(outlines_of(metal.buffer(radius))).buffer(-radius)
-    deep, posts = solid.buffer(-radius), shapely.get_parts(metal.buffer(radius / 4))
-    pieces = shapely.get_parts(solid.difference(metal.buffer(radius / 8)))
-    pockets = [one for one in pieces if one.intersects(deep) or shapely.intersects(one, posts).sum() > 1]
-    if not pockets:
+    deep, pockets = solid.buffer(-radius), shapely.get_parts(solid.difference(metal.buffer(radius / 8)))
+    added += [one.buffer(radius / 4) for one in pockets if one.intersects(deep)]
+    if not added:
         return estimate
-    filled = shapely.union_all(pockets).buffer(radius / 4)
-    return _cleared(with_metal(estimate, filled.union(metal)), filled)
+    return _cleared(with_metal(estimate, shapely.union_all(posts + added)), shapely.union_all(added))
 
 
 def _cleared(estimate: Estimate, area: BaseGeometry) -> Estimate:

@@ -9,11 +9,14 @@ from shapely.geometry.base import BaseGeometry
 
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.quality.uncertainty import Uncertainty
-from qsar_hpc.medium.outlines import length
+from qsar_hpc.inversion.stages.view import view
+from qsar_hpc.medium.outlines import length, outlines_of
 from qsar_hpc.medium.shape_model import Kind, ShapeModel
 from qsar_hpc.results.bodies import FoundBody
+from qsar_hpc.results.verdict import ALL_ROUND
 from qsar_hpc.wave.scan import Scan
 
+SKIN = 1.8  # pixels behind a lit face, that are drawn of a conductor seen from one side
 STRAYING = 0.1  # of a body, that may lie on the other side of the region's edge
 SOLVER_ERROR = 0.003  # of a body's contrast
 SOLVER_ERROR_IF_THIN = 0.006  # the same, over its thickness in wavelengths
@@ -25,6 +28,7 @@ class Inventory:
 
     What lies wholly outside the region is not listed.
 
+    areas: of each body, without what lies inside it or in its shadow.
     contrasts: of each body's permittivity, with what is round it. cut: whether one reaches out of the region.
     """
 
@@ -33,12 +37,18 @@ class Inventory:
     shapes: ShapeModel
     contrasts: np.ndarray
     cut: bool
+    areas: list[BaseGeometry]
 
     def labels_on(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """On axes in solver units: 0, or a body's row + 1."""
         rows = np.zeros(len(self.shapes) + 1, int)
         rows[1 + np.array(self.parts, int)] = 1 + np.arange(len(self.parts))
-        return rows[self.shapes.labels(x, y)]
+        labels = rows[self.shapes.labels(x, y)]
+        for row, (body, area) in enumerate(zip(self.bodies, self.areas, strict=True), 1):
+            if body.metal:
+                down, across = np.nonzero(labels == row)
+                labels[down, across] *= shapely.contains_xy(area, x[across], y[down])
+        return labels
 
 
 def take_inventory(
@@ -51,6 +61,10 @@ def take_inventory(
     """
     shapes, units, region = estimate.shapes, scan.units, shapely.Point(0, 0).buffer(scan.radius)
     areas = {number: _own_area(shapes, number) for number in shapes.of(Kind.UNIFORM, Kind.GRADED, Kind.METAL)}
+    if uncertainty is not None and scan.is_ringed and view(scan) < ALL_ROUND:  # the rest of each is in shadow
+        for number, lit in uncertainty.lit.items():
+            faces = shapely.MultiPoint(shapes.parts[number].outline[lit]).buffer(SKIN * estimate.basis.side)
+            areas[number] = areas[number].intersection(faces)
     areas = {number: area for number, area in areas.items() if area.area}
     outside = {
         n: area.difference(region).area / area.area * bool(len(scan.clutter)) for n, area in areas.items()
@@ -76,7 +90,11 @@ def take_inventory(
         while parent is not None and parent not in parts:  # a block in a pipe lies in the pipe's hole
             parent = shapes.parents[parent]
         centre, outline = (
-            np.array(one) * units.wavelength + units.origin for one in (area.centroid.coords[0], part.outline)
+            np.array(one) * units.wavelength + units.origin
+            for one in (
+                area.centroid.coords[0],
+                max(outlines_of(area), key=length) if part.kind is Kind.METAL else part.outline,
+            )
         )
         contrasts.append(contrast)
         bodies.append(
@@ -96,7 +114,9 @@ def take_inventory(
             )
         )
     cut = any(outside[number] > STRAYING for number in parts)
-    return Inventory(tuple(bodies), parts, shapes, np.array(contrasts), cut)
+    return Inventory(
+        tuple(bodies), parts, shapes, np.array(contrasts), cut, [areas[number] for number in parts]
+    )
 
 
 def without_specks(estimate: Estimate) -> Estimate:

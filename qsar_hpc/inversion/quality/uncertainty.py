@@ -25,6 +25,7 @@ from qsar_hpc.optimise.gauss_newton import Quadratic
 from qsar_hpc.optimise.selection import PRICE
 
 DISPERSION = 0.1  # what is usual of it, over a permittivity
+FIXED = 0.3  # the error of a point that the echoes fix, over what it would be without them
 WATER = 80.0  # the densest liquid's permittivity
 
 
@@ -36,6 +37,7 @@ class Uncertainty:
     drifts: how far the permittivity would move, were loss and dispersion fitted.
     rises: of the misfit, were the part taken away. outlines: the rms error of its outline.
     liquids: the conductors that could be water.
+    lit: of each conductor, the points whose places the echoes fix.
     faults: the groups of the instrument's coefficients that the echoes require.
     """
 
@@ -44,6 +46,7 @@ class Uncertainty:
     rises: np.ndarray
     outlines: np.ndarray
     liquids: frozenset[int]
+    lit: dict[int, np.ndarray]
     faults: frozenset[str]
 
 
@@ -88,9 +91,11 @@ def _answers(fitted: StageProblem, point: Iterate, model: Quadratic) -> Uncertai
     for removal in removals_of(fitted, point):
         rises[removal.number] = min(rises[removal.number], tight.rise(removal.held, removal.at))
     for number, (columns, shifts) in knot_modes(point.estimate, Kind.UNIFORM).items():
-        own = numbers["outlines"][columns]
-        covariance = loose.variance * loose.inverse[np.ix_(own, own)]
-        outlines[number] = math.sqrt(max(np.mean(np.sum(shifts @ covariance * shifts, axis=1)), 0))
+        outlines[number] = math.sqrt(np.mean(_scatter(loose, numbers["outlines"][columns], shifts)))
+    lit = {
+        number: _scatter(tight, numbers["conductors"][columns], shifts) < FIXED**2 * np.sum(shifts**2, axis=1)
+        for number, (columns, shifts) in knot_modes(point.estimate, Kind.METAL).items()
+    }
     # A surface is told from water's only if it is nearer to metal's, by more than chance.
     resistance, deviation = (one[span["resistance"]] for one in (calibrated.step, calibrated.deviation))
     unsure = resistance + math.sqrt(PRICE) * deviation > WATER**-0.5 / 2
@@ -102,7 +107,12 @@ def _answers(fitted: StageProblem, point: Iterate, model: Quadratic) -> Uncertai
             point.misfit, len(own)
         ):
             faults.add(name)
-    return Uncertainty(errors, drifts, rises, outlines, liquids, frozenset(faults))
+    return Uncertainty(errors, drifts, rises, outlines, liquids, lit, frozenset(faults))
+
+
+def _scatter(posterior: Posterior, own: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """The variance of each point of an outline, whose `own` coordinates make those `shifts` (P, M)."""
+    return posterior.variance * np.sum(shifts @ posterior.inverse[np.ix_(own, own)] * shifts, axis=1).clip(0)
 
 
 def outline_error(

@@ -191,7 +191,8 @@ class StageBuilder:
             "grades": (not maps, Grades()),
             "outlines": (bodies, Outlines()),
             "conductors": (True, Conductors(plan.outlines, PRESSURE * (plan.length * plan.width < ENCLOSED))),
-            "instrument": (Free.INSTRUMENT in plan.free, self.instrument),
+            # A first face alone cannot tell a gain from a contrast, or a delay from a size.
+            "instrument": (Free.INSTRUMENT in plan.free and math.isinf(plan.length), self.instrument),
         }
         return {name: kind for name, (free, kind) in table.items() if free}
 

@@ -27,6 +27,7 @@ class Move:
 
     frees: the kinds of unknown that it adds to those of the attempt before it.
     fill: how it redraws that attempt's early outlines, if it starts from those.
+    delay: of the instrument, in central periods, that it begins with.
     edit: what it makes of its starting point, given the derivative there.
         If that is no change, it is given up.
     """
@@ -36,6 +37,7 @@ class Move:
     course: Course
     frees: Free = Free.NOTHING
     fill: Fill | None = None
+    delay: float = 0.0
     edit: Callable[[StageProblem, Iterate], Estimate] | None = None
 
 
@@ -58,7 +60,8 @@ GENTLY = Move("gently", "slow layer stripping", Course(LADDER, slow=True, streng
 DIELECTRIC = Move("dielectric", "layer stripping with no metal", replace(_STRIPPING, births=False))
 LOSSY = Move("lossy", "layer stripping with loss", _STRIPPING, Free.LOSS)
 CONTINUE_LOSSY = Move("continue lossy", "frequency continuation with loss", CONTINUE.course, Free.LOSS)
-UNCALIBRATED = Move("uncalibrated", "layer stripping with the instrument", _STRIPPING, Free.INSTRUMENT)
+# Pixels can mimic echoes that come late, by a gentle slope, but not ones that come early.
+EARLY = Move("early", "layer stripping for a shorter range", _STRIPPING, Free.INSTRUMENT, delay=-0.35)
 # From the first attempt's outlines.
 FILLED = Move("filled", "a filled map", replace(_AGAIN, strength=0.6), fill=Fill(1.5))
 DEEP = Move("deep", "a deep map", _FROM_ONE_SIDE, fill=Fill(1.2, depth=2.0))

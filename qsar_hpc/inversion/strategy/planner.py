@@ -10,7 +10,7 @@ import shapely
 
 from qsar_hpc.inversion.model.conductors import with_metal
 from qsar_hpc.inversion.model.estimate import Estimate
-from qsar_hpc.inversion.model.instrument import GAIN, PHASE
+from qsar_hpc.inversion.model.instrument import DELAY, GAIN, PHASE
 from qsar_hpc.inversion.model.known import Known
 from qsar_hpc.inversion.stages.builder import StageBuilder
 from qsar_hpc.inversion.stages.paper import PapersMethod
@@ -74,7 +74,9 @@ class DefaultPlanner:
         def is_over(attempt: Attempt) -> bool:
             return self.next_place(attempt, histories.get(attempt.key, [])) is None
 
-        return Search(self._starts, self._allowed, self.builder.has_windows, histories, is_over).state()
+        return Search(
+            self._starts, self._tries, self._allowed, self.builder.has_windows, histories, is_over
+        ).state()
 
     def plans(self, attempt: Attempt) -> tuple[Plan, ...]:
         if attempt not in self._plans:
@@ -102,6 +104,8 @@ class DefaultPlanner:
             return self.builder.start(plan, Estimate.recorded(history[-1], self.scan))
         if attempt.parent is None:
             start = self.builder.start(plan, self._given if attempt.move is moves.GIVEN else None)
+            if start.instrument is not None:
+                start.instrument[DELAY] += attempt.move.delay
             return self._with_rebar(start) if attempt.move.key == moves.REBAR.key else start
         history = histories[attempt.parent.key]
         if fill is None:
@@ -119,7 +123,7 @@ class DefaultPlanner:
 
     @cached_property
     def _starts(self) -> list[Attempt]:
-        """At most `Settings.tries`, the likeliest first."""
+        """The likeliest first."""
         if self.builder.has_windows:
             first = Attempt(moves.STRIP)
             from_one_side = [moves.DEEP, moves.SHALLOW] * (view(self.scan) < ALL_ROUND)
@@ -128,14 +132,14 @@ class DefaultPlanner:
                 Attempt(moves.DIELECTRIC),
                 *(first.then(move) for move in (*from_one_side, moves.FILLED)),
             ]
-            starts += map(Attempt, (moves.GENTLY, moves.UNCALIBRATED, moves.LOSSY))
+            starts += map(Attempt, (moves.LOSSY, moves.EARLY, moves.GENTLY))
         else:
             starts = [Attempt(moves.CONTINUE), Attempt(moves.CONTINUE_LOSSY)]
             if self._rebar is not None:
                 gain = Free.INSTRUMENT & self._allowed if self._uncalibrated else Free.NOTHING
                 starts.insert(0, Attempt(replace(moves.REBAR, frees=gain)))
         starts = [Attempt(moves.GIVEN)] * (self._given is not None) + starts
-        return [one for one in starts if one.move.frees in self._allowed][: self._tries]
+        return [one for one in starts if one.move.frees in self._allowed]
 
     @cached_property
     def _rebar(self) -> Bars | None:

@@ -68,7 +68,9 @@ def added_unknowns(simple: Attempt, rich: Attempt, ends: tuple[StageHistory, Sta
 
 
 class Search:
-    """starts: the attempts from the background, in turn. allowed: the kinds of unknown that a move may add.
+    """starts: the attempts from the background, in turn, of which at most `tries` are made.
+
+    allowed: the kinds of unknown that a move may add.
 
     is_over: whether an attempt's history has come to its end. windows: whether layers can be stripped.
     """
@@ -76,13 +78,14 @@ class Search:
     def __init__(
         self,
         starts: Sequence[Attempt],
+        tries: int,
         allowed: Free,
         windows: bool,
         histories: Histories,
         is_over: Callable[[Attempt], bool],
     ) -> None:
         self._starts, self._allowed, self._windows = starts, allowed, windows
-        self._histories, self._is_over = histories, is_over
+        self._tries, self._histories, self._is_over = tries, histories, is_over
         self._best, self._ends = starts[0], list[Attempt]()
 
     def state(self) -> State:
@@ -93,14 +96,14 @@ class Search:
         return State(self._best, bodies, rivals=tuple(one for one in self._ends if one != self._best))
 
     def _search(self) -> Attempt:
-        for number, start in enumerate(self._starts):
-            if self._ends and self._is_fitted(self._best):
+        metal = self._last(self._make(self._starts[:1])).shapes_at(-1)
+        starts = [one for one in self._starts if metal or one.move is not moves.DIELECTRIC][: self._tries]
+        for number, start in enumerate(starts):
+            if number and self._is_fitted(self._best):
                 break
-            if start.move is moves.DIELECTRIC and not self._last(self._starts[0]).shapes_at(-1).of(
-                Kind.METAL
-            ):
+            self._make(starts[number:])
+            if self._last(start).outcome == ABANDONED:
                 continue
-            self._make(self._starts[number:] if number else [start])
             if number and self._excess(start) > max(NEARLY, self._excess(self._best)):
                 continue
             end = self._improved(start, FAR)
