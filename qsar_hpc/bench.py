@@ -89,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument_group("envelope").add_argument
     add("--first-seed", type=int, default=Study.first_seed, metavar="N", help="(default: %(default)s)")
     add("--seeds", type=int, default=Study.seeds, metavar="N", help="0 only prints (default: %(default)s)")
-    add("--kind", nargs="+", default=[], help="of scene, each for every seed (default: a mix, a third hard)")
+    add("--kind", nargs="+", default=[], help="of scene, each for every seed (default: a mix of all)")
     add(
         "--objective",
         nargs="+",
@@ -97,8 +97,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         default=Study.objectives,
         help="each on every scene (default: both)",
     )
-    add("--radius", type=float, help="of the region, in wavelengths (default: 1.8 if standard, else 1.2)")
-    add("--tries", type=int, metavar="N", help="at most (default: 2 if hard, else as for `invert`)")
+    add("--radius", type=float, help="of the region, in wavelengths (default: 1.8)")
+    add(
+        "--tries", type=int, metavar="N", help="at most (default: 2 if nothing can fit, else as for `invert`)"
+    )
     add("--log", type=Path, metavar="FILE", help="that holds the runs (default: envelope.jsonl in --out)")
     return run_command(parser, _bench, argv)
 

@@ -7,7 +7,13 @@ from qsar_hpc.results.bodies import FoundBody
 from qsar_hpc.results.result import Fit
 
 BODIES = (
-    FoundBody(centre=(0.08, -0.01), area=np.pi * 0.02**2, permittivity=2.604, permittivity_error=0.051),
+    FoundBody(
+        centre=(0.08, -0.01),
+        area=np.pi * 0.02**2,
+        permittivity=2.604,
+        permittivity_error=0.051,
+        verdict="trusted",
+    ),
     FoundBody(
         centre=(0.085, -0.01),
         area=np.pi * 0.008**2,

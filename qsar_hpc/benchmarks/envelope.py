@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from qsar_hpc.benchmarks.boundary.bodies import OutlinedBody, parents
 from qsar_hpc.benchmarks.boundary.outlines import area, inside
@@ -33,18 +34,30 @@ ORDINARY: dict[str, dict[str, Any]] = {
     "standard": {},
     "noise": {"noise": 0.1},
     "weak": {"permittivity": (1.1, 1.6)},
+    "metal": {"hull": True, "count": (2, 4)},
+    "speck": {"speck": True, "count": (1, 1)},
 }
 HARD: dict[str, dict[str, Any]] = {
     "octave": {"band": (0.67, 1.33), "noise": 0.03},
     "arc": {"aperture": 150},
     "straight": {"straight": 16.0},
     "dense": {"permittivity": (4.0, 8.0)},
-    "lossy": {"lossy": 0.4, "metal": 0.3},
+    "lossy": {"lossy": 0.6},
+    "metal-arc": {"hull": True, "count": (2, 3), "aperture": 150, "band": (0.32, 1.68)},
     "instrument": {"gain": 0.75, "delay": 0.1, "ripple": 0.1, "wobble": 1 / 50},
     "clutter": {"clutter": 2},
 }
-KINDS = {**ORDINARY, **HARD}
-MIX = ("hard", "standard", "noise", "hard", "standard", "weak")  # seed after seed
+# Kinds that the model does not describe, or only once it has found the fault.
+UNMODELLED: dict[str, dict[str, Any]] = {
+    "polarisation": {"magnetic": True, "permittivity": (1.2, 3.0)},
+    "debye": {"debye": 1.0},
+    "long-range": {"delay": -0.45},
+    "short-range": {"delay": 0.45},
+    "dead": {"dead": 2},
+    "silence": {"silent": True},
+}
+KINDS = {**ORDINARY, **HARD, **UNMODELLED}
+MIX = (*ORDINARY, *HARD, *ORDINARY, *UNMODELLED)  # seed after seed
 DISTANCE = 8.0  # of the track, in central wavelengths
 POSITIONS = 48 / RandomShapes.radius  # to a wavelength of the region's radius
 SMALL, TOY = 1.2, 0.7  # radii
@@ -65,16 +78,13 @@ class Job(NamedTuple):
 
     @property
     def family(self) -> RandomShapes:
-        family = RandomShapes(
+        usual = RandomShapes(
             radius=self.radius,
             count=(1, 4 if self.radius >= SMALL else 1),
             slow_times=round(POSITIONS * self.radius),
             distance=DISTANCE * max(1, self.radius / RandomShapes.radius),
-            **KINDS[self.kind],
         )
-        # A scene of metal alone has no permittivity to measure an error by.
-        bare = family.metal and all(body.metal for body in family.bodies(self.seed))
-        return replace(family, metal=0.0) if bare else family
+        return replace(usual, **KINDS[self.kind])
 
 
 def envelope(options: Options) -> Tables:
@@ -107,17 +117,16 @@ def envelope(options: Options) -> Tables:
 
 
 def plan(study: Study) -> list[Job]:
-    """With no kinds named the seed chooses, and a third are hard.
+    """With no kinds named, the seed chooses.
 
-    A run that cannot fit its echoes takes many times as long. So unless the study says otherwise, only the
-    standard scenes have the full size, and the hard ones get two tries.
+    A run that cannot fit its echoes takes many times as long. So unless the study says otherwise, the kinds
+    that nothing can fit get two starts.
     """
     jobs = []
     for seed in range(study.first_seed, study.first_seed + study.seeds):
-        mixed = MIX[seed % len(MIX)].replace("hard", list(HARD)[seed // 3 % len(HARD)])
-        for kind in study.kinds or [mixed]:
-            radius = study.radius or (RandomShapes.radius if kind == "standard" else SMALL)
-            tries = study.tries or (2 if kind in HARD else Settings.tries)
+        for kind in study.kinds or [MIX[seed % len(MIX)]]:
+            radius = study.radius or RandomShapes.radius
+            tries = study.tries or (2 if kind in ("polarisation", "debye", "dead") else Settings.tries)
             jobs += [Job(kind, radius, tries, objective, seed) for objective in study.objectives]
     return jobs
 
@@ -151,19 +160,22 @@ def _run(job: Job, team: Team) -> Run:
     ended, reasons = time.process_time(), judge(Evidence(**result.evidence)).reasons
     return {
         **job._asdict(),
-        "error": error(result),
+        "error": float(bool(result.bodies)) if job.family.silent else error(result),
         "verdict": result.verdict,
         "evidence": result.evidence,
         "doubts": [warning for warning in result.warnings if warning not in reasons],
-        **compare(job.family.bodies(job.seed), result),
-        "last_try": inversion.history[-1].attempt,
+        **compare([] if job.family.silent else job.family.bodies(job.seed), result),
+        "corrections": result.corrections,
+        "moves": result.stages[-1].moves,
         "seconds": ended - start,
         "assessment_seconds": ended - inverted,
     }
 
 
 def compare(truth: list[OutlinedBody], result: Result) -> dict[str, Any]:
-    """Each true body beside the found one that covers most of it, and the number that match none."""
+    """Each true body beside the found one that covers most of it, those that match none, and the
+    metal's overlap.
+    """
     assert result.body_labels is not None
     owner, around = np.full(result.body_labels.shape, -1), parents(truth)
     for index in sorted(range(len(truth)), key=lambda index: -area(truth[index].outline)):
@@ -182,4 +194,24 @@ def compare(truth: list[OutlinedBody], result: Result) -> dict[str, Any]:
                 "bar": found.permittivity_error,
             }
         bodies.append(entry)
-    return {"bodies": bodies, "invented": len(unmatched)}
+    # A further piece of a true body is no invention.
+    near = (
+        ndimage.distance_transform_edt(owner < 0) * (result.x[1] - result.x[0])
+        <= result.survey.pulse.wavelength / 8
+    )
+    on_a_body = [
+        truth and np.mean(near[result.body_labels == row + 1].tolist() or [0]) > 1 / 3
+        for row in range(len(result.bodies))
+    ]
+    invented = [result.bodies[row] for row in unmatched if not on_a_body[row]]
+    true = np.isin(owner, [index for index, body in enumerate(truth) if body.metal])
+    found_metal = np.isin(
+        result.body_labels - 1, [row for row, body in enumerate(result.bodies) if body.metal]
+    )
+    return {
+        "bodies": bodies,
+        "listed": len(result.bodies),
+        "invented": len(invented),
+        "invented_and_relied_on": sum(body.verdict != "doubtful" for body in invented),
+        "overlap": float((true & found_metal).sum() / (true | found_metal).sum()) if true.any() else None,
+    }

@@ -41,6 +41,7 @@ def _errors(kind: str, radius: float, tries: int, runs: list[Run]) -> Row:
             f"{title}: median error": float(np.median(errors)),
             f"{title}: under {RIGHT}": int(np.sum(errors < RIGHT)),
             f"{title}: over {WRONG}": int(np.sum(errors > WRONG)),
+            f"{title}: trusted": sum(run["verdict"] == "trusted" for run in some),
             f"{title}: median CPU s": float(np.median([run["seconds"] for run in some])),
         }
     return row
@@ -55,6 +56,7 @@ def _bars(verdict: str, runs: list[Run]) -> Row:
         "true bodies": len(bodies),
         "missed": len(bodies) - len(found),
         "invented": sum(run["invented"] for run in runs),
+        "of those, located or trusted": sum(run.get("invented_and_relied_on", 0) for run in runs),
         "metal mistaken": len(found) - len(alike),
     }
     valued = [(one["true"], one["found"], one["bar"]) for one in alike if one["true"] != "metal"]

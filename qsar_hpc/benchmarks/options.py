@@ -17,7 +17,7 @@ class Study:
 
     log: Path = Path("envelope.jsonl")
     first_seed: int = 1000
-    seeds: int = 105
+    seeds: int = 96
     kinds: tuple[str, ...] = ()
     objectives: tuple[str, ...] = ("rom", "fwi")
     radius: float | None = None

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsar_hpc.figures.chart import Axis, Chart, Colours
-from qsar_hpc.figures.outlines import metal
+from qsar_hpc.figures.chart import GREY, ORANGE, Axis, Chart, Colours, Line
+from qsar_hpc.figures.outlines import body_outlines, mask_curves, metal
+from qsar_hpc.medium.shape_model import Kind
 from qsar_hpc.results.bodies import length_unit
 from qsar_hpc.results.result import Result
 
@@ -138,7 +139,36 @@ def truth_charts(result: Result) -> list[Chart]:
             _chart(result, f"True {name}", truth, own if apart else colours),
             _chart(result, "Recovered less true", values - truth, signed),
         ]
-    return charts
+    return charts + _metal_charts(result)
+
+
+def _metal_charts(result: Result) -> list[Chart]:
+    """The outlines of the metal that was found, over the truth's; none if neither has any."""
+    truth, rows = true_map(result), [row for row, body in enumerate(result.bodies, 1) if body.metal]
+    if truth is None or not (rows or np.isnan(truth).any()):
+        return []
+    frame, curves = (
+        Frame.of(result, most_aspect=2.8),
+        [(one, "true", GREY) for one in mask_curves(result, np.isnan(truth))],
+    )
+    curves += [
+        (curve, "found", ORANGE)
+        for one in body_outlines(result)
+        if one.number in rows
+        for curve in one.curves
+    ]
+    firsts = {name: number for number, (_, name, _) in reversed(list(enumerate(curves)))}
+    lines = tuple(
+        Line(
+            curve[:, 0] / frame.metres,
+            curve[:, 1] / frame.metres,
+            name * (firsts[name] == number),
+            colour,
+            dashed=name == "found",
+        )
+        for number, (curve, name, colour) in enumerate(curves)
+    )
+    return [Chart("Metal", frame.x, frame.y, lines, aspect=frame.aspect)]
 
 
 def animation(result: Result) -> tuple[Chart, list[tuple[str, str]]] | None:
@@ -156,7 +186,12 @@ def animation(result: Result) -> tuple[Chart, list[tuple[str, str]]] | None:
         misfits = result.stages[number].objectives.get(result.settings.objective, [])
         caption = f"Stage {number + 1} of {len(result.stages)}, iteration {iteration}"
         caption += f", objective {misfits[iteration]:.3g}" if iteration < len(misfits) else ""
-        values = result.iterate(number, iteration)
+        conductors = result.stages[number].shapes_at(iteration).only(Kind.METAL)
+        offsets = (
+            axis - middle
+            for axis, middle in zip((result.x, result.y), result.survey.region.centre, strict=True)
+        )
+        values = np.where(conductors.labels(*offsets), np.nan, result.iterate(number, iteration))
         frames.append((colours.paint(thinned(values, SMALL_PIXELS)), caption))
     return _chart(result, "Iterates", values, colours), frames
 

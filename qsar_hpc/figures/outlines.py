@@ -33,7 +33,7 @@ def body_outlines(result: Result) -> list[Outline]:
         if window is None:
             continue
         mask, corner = labels[window] == number, (window[1].start, window[0].start)
-        curves = _curves(result, mask, corner)
+        curves = mask_curves(result, mask, corner)
         depth = ndimage.distance_transform_edt(np.pad(mask, 1), _pixel(result)[::-1])[1:-1, 1:-1]
         deepest = np.argwhere(depth >= 0.99 * depth.max())  # in a bar they are many, so take a middle one
         row, column = deepest[np.abs(deepest - deepest.mean(axis=0)).sum(axis=1).argmin()]
@@ -48,7 +48,7 @@ def body_outlines(result: Result) -> list[Outline]:
 
 def shadow_curves(result: Result) -> list[np.ndarray]:
     """Round the places that the waves hardly reached."""
-    return [] if result.seen is None else _curves(result, result.seen < SHADOW, (0, 0))
+    return [] if result.seen is None else mask_curves(result, result.seen < SHADOW)
 
 
 def metal(result: Result) -> np.ndarray:
@@ -80,7 +80,7 @@ def _pixel(result: Result) -> np.ndarray:
     return np.array([result.x[1] - result.x[0], result.y[1] - result.y[0]])
 
 
-def _curves(result: Result, mask: np.ndarray, corner: tuple[int, int]) -> list[np.ndarray]:
+def mask_curves(result: Result, mask: np.ndarray, corner: tuple[int, int] = (0, 0)) -> list[np.ndarray]:
     """Round a `mask` whose first pixel is the map's column and row `corner`."""
     curves = []
     for line in contourpy.contour_generator(z=np.pad(mask, 1).astype(float), line_type="Separate").lines(0.5):

@@ -55,6 +55,8 @@ def write_bodies(result: Result, path: str | os.PathLike[str]) -> None:
     cells = {name: ["" if np.isnan(v) else f"{v:.9g}" for v in values] for name, values in columns.items()}
     cells["candidates"] = [" | ".join(m.name for m in materials) for materials in candidates_by_body(result)]
     cells |= {"verdict": [result.verdict] * count, "source": [NOT_TEXT.sub("'", result.source)] * count}
+    cells["body_verdict"] = [body.verdict for body in result.bodies]
+    cells["maybe_liquid"] = [str(int(body.maybe_liquid)) for body in result.bodies]
     csv.writer(text).writerows([list(cells), *zip(*cells.values(), strict=True)])
     # Excel reads UTF-8 only after a byte-order mark, which other readers are better without.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"

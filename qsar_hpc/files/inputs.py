@@ -52,6 +52,7 @@ def _by_ground_radar() -> tuple[Experiment, dict[str, object]]:
 BUILT_IN: dict[str, Callable[[], tuple[Experiment, dict[str, object]]]] = {
     "thin-reflectors": partial(_by_the_papers_radar, builtin.thin_reflectors, 3.5, 75, 31),
     "tank": partial(_by_the_papers_radar, builtin.tank, 3.47, 50, 25, spacing=0.125),
+    "metal-tank": partial(_by_the_papers_radar, builtin.metal_tank, 3.0, 75, 31),
     "buried": _by_ground_radar,
 }
 

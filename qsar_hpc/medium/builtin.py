@@ -6,8 +6,10 @@ The paper's are drawn in central wavelengths, and their beams come from the left
 import numpy as np
 
 from qsar_hpc.medium.scene import Body, Scene
-from qsar_hpc.medium.shapes import Box, Disk, Segment
+from qsar_hpc.medium.shapes import Box, Disk, Polygon, Segment
 from qsar_hpc.radar.background import Background
+
+STEEL = 7e6  # S/m
 
 
 def thin_reflectors(wavelength: float) -> Scene:
@@ -30,6 +32,18 @@ def tank(wavelength: float) -> Scene:
     walls = [body for path in (hull, turret, gun) for body in _plates(path, 2.0, wavelength)]
     wheels = [Body(Disk((0.8 * wavelength, y * wavelength), 0.22 * wavelength), 2.0) for y in (-1.4, 0, 1.4)]
     return Scene((*walls, *wheels))
+
+
+def metal_tank(wavelength: float) -> Scene:
+    """A solid metal tank in side view, with its roof towards the antenna and a plastic case on its deck."""
+    hull = [(0.3, -2.1), (0.3, 1.7), (0.7, 2.3), (1.4, 1.8), (1.4, -1.9), (0.8, -2.4)]
+    turret = [(0.4, -0.6), (-0.6, -0.4), (-0.6, 0.6), (0.4, 1.1)]
+    gun = Segment(
+        (-0.25 * wavelength, 0.7 * wavelength), (-0.6 * wavelength, 2.4 * wavelength), 0.16 * wavelength
+    )
+    metal = [Polygon(wavelength * np.array(corners)) for corners in (hull, turret)]
+    case = Box((-0.25 * wavelength, -1.55 * wavelength), (0.55 * wavelength, 0.8 * wavelength))
+    return Scene((Body(case, 2.3), *(Body(shape, 1.0, STEEL) for shape in (*metal, gun))))
 
 
 def buried() -> Scene:

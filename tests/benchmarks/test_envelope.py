@@ -9,16 +9,16 @@ import pytest
 
 from qsar_hpc import Settings, bench
 from qsar_hpc.benchmarks.boundary.random_shapes import RandomShapes
-from qsar_hpc.benchmarks.envelope import HARD, Job, plan
+from qsar_hpc.benchmarks.envelope import KINDS, Job, plan
 from qsar_hpc.benchmarks.envelope_tables import tables
 from qsar_hpc.benchmarks.options import Study
 from tests.results.test_verdict import SOUND
 
 
-def test_a_third_of_the_runs_are_hard_and_both_objectives_have_every_scene():
+def test_the_mix_holds_every_kind_and_both_objectives_have_every_scene():
     jobs = plan(Study())
     counts = Counter(job.kind for job in jobs)
-    assert [counts[kind] for kind in HARD] == [10] * 7 and counts.total() == 210
+    assert set(counts) == set(KINDS) and counts.total() == 192
     assert [job._replace(objective="fwi") for job in jobs[::2]] == jobs[1::2]
     assert plan(Study(seeds=5)) + plan(Study(first_seed=1005, seeds=4)) == plan(Study(seeds=9))
 
@@ -65,8 +65,8 @@ def test_the_tables_count_hits_misses_and_bars():
     bodies.append({"true": 2.0, "found": 3.0, "bar": math.nan})
     runs = [run(1, 0.01, bodies=bodies), run(2, 0.2), run(3, 0.1, doubts=["a guess"])]
     errors, bars, hits = tables(runs, ["arc"]).values()
-    assert list(errors[0].values()) == ["arc", "1.2", 1, 3, 0.1, 1, 1, 6]
-    assert list(bars[0].values())[:9] == ["trusted", 7, 1, 2, 1, 4, 50, 75, 2]
+    assert list(errors[0].values()) == ["arc", "1.2", 1, 3, 0.1, 1, 1, 2, 6]
+    assert list(bars[0].values())[:10] == ["trusted", 7, 1, 2, 0, 1, 4, 50, 75, 2]
     assert [list(row.values())[1:4] for row in hits] == [[1, 0, 1], [0, 1, 0], [0, 0, 0]]
     assert hits[0]["median cost, % of inverting"] == 20
 

@@ -19,10 +19,10 @@ def test_values_print_short_summaries():
 
 def test_bodies_print_as_a_table():
     assert repr(made_up_result().bodies).splitlines() == [
-        "body  x, mm  y, mm  diameter, mm   permittivity  conductivity, S/m  remarks",
-        "   1   80.0  -10.0          40.0  2.604 ± 0.051",
-        "   2   85.0  -10.0          16.0    6.30 ± 0.40    0.0310 ± 0.0040  graded, inside 1",
-        "   3  135.0    0.0          12.0          metal",
+        "body  x, mm  y, mm  diameter, mm   permittivity  conductivity, S/m  verdict   remarks",
+        "   1   80.0  -10.0          40.0  2.604 ± 0.051                     trusted",
+        "   2   85.0  -10.0          16.0    6.30 ± 0.40    0.0310 ± 0.0040  doubtful  graded, inside 1",
+        "   3  135.0    0.0          12.0          metal                     doubtful",
     ]
 
 

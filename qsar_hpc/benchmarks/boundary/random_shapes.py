@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+import shapely
+from shapely.ops import polylabel
 
 from qsar_hpc.benchmarks.boundary.bodies import OutlinedBody, bodies_truth, parents
 from qsar_hpc.benchmarks.boundary.layout import random_outlines
-from qsar_hpc.benchmarks.boundary.outlines import oval
+from qsar_hpc.benchmarks.boundary.outlines import oval, pairs
 from qsar_hpc.benchmarks.boundary.solver import bodies_spectrum
 from qsar_hpc.errors import InputError
 from qsar_hpc.radar.echo import Sweep
@@ -21,6 +23,7 @@ from qsar_hpc.radar.units import Units
 OUTLINES, MATERIALS, CLUTTER, INSTRUMENT, NOISE, RELAXATION, DEAD = range(7)
 RANGE = 8 / 1.8  # radii of the region
 PIXEL = 1 / 40  # central wavelengths
+SPECK = 0.17  # an inclusion's radius, where its host has room
 HOLES = 0.4  # the share of nested bodies that are empty
 LEAST_CONTRAST = 1.3  # the ratio of permittivities across an inner outline, where the range allows it
 LOSS_TANGENT = (0.05, 0.4)  # of a lossy body, at the central frequency
@@ -34,6 +37,7 @@ class RandomShapes:
     radius: of the region. count: the fewest and the most bodies. permittivity: its range, but for holes.
     lossy, metal: the chance that a body is so. One that holds another is never metal.
     hull: whether the first body is metal, and most often an L or a U.
+    speck: whether the first body holds a small inclusion, an eighth denser than itself.
     debye: the chance that a dielectric relaxes within the band. The truth is its real part at the centre.
     magnetic: whether the survey is in the other polarisation, which it does not say.
     dead: the number of positions that heard only noise. silent: whether they all did.
@@ -69,6 +73,7 @@ class RandomShapes:
     magnetic: bool = False
     dead: int = 0
     silent: bool = False
+    speck: bool = False
 
     def __post_init__(self) -> None:
         for name in ("count", "permittivity", "band"):
@@ -96,6 +101,12 @@ class RandomShapes:
             metal = self.hull and index == 0
             material = (1.0, np.inf) if metal else self._material(random, around, index in nesting)
             bodies.append(OutlinedBody(shape.outline, *material))
+        if self.speck:
+            host = shapely.Polygon(pairs(outlines[0]))
+            middle = polylabel(host, 0.01)
+            radius = min(SPECK, 0.6 * host.exterior.distance(middle))
+            outline = complex(middle.x, middle.y) + 2 * radius * oval(1, 1)
+            bodies.append(OutlinedBody(outline * self._units.wavelength, 1.125 * bodies[0].permittivity))
         return bodies
 
     def _dispersive(self, seed: int) -> list[OutlinedBody]:
@@ -182,7 +193,7 @@ class RandomShapes:
             self.clutter,
             self.hull,
         )
-        scene = *scene, self.debye, self.magnetic
+        scene = *scene, self.debye, self.magnetic, self.speck
         known = _known_echoes(seed, self.centre_frequency, scene)
         places = [tuple(place) for place in track.round(9).tolist()]
         missing = [f for f in relative if not all(place in known.setdefault(f, {}) for place in places)]
