@@ -25,7 +25,7 @@ from qsar_hpc.optimise.gauss_newton import Quadratic
 from qsar_hpc.optimise.selection import PRICE
 
 DISPERSION = 0.1  # what is usual of it, over a permittivity
-FIXED = 0.3  # the error of a point that the echoes fix, over what it would be without them
+FIXED = 0.45  # the error of a point that the echoes fix, over what it would be without them
 WATER = 80.0  # the densest liquid's permittivity
 
 
