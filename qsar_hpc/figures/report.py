@@ -9,16 +9,18 @@ from pathlib import Path
 import jinja2
 
 from qsar_hpc.figures import fit, maps, verdict
+from qsar_hpc.figures.line_page import LinePage
 from qsar_hpc.figures.picture import map_picture
 from qsar_hpc.figures.setting import geometry_chart, survey_facts
 from qsar_hpc.figures.viewer import Viewer
 from qsar_hpc.files.atomic import write_atomically
 from qsar_hpc.files.export import write_bodies
+from qsar_hpc.files.line import write_layers
 from qsar_hpc.results.bodies import WORDS
 from qsar_hpc.results.materials import body_table, candidates_by_body
 from qsar_hpc.results.result import Result
 
-PAGE, BODIES = "report.html", "bodies.csv"
+PAGE, BODIES, LAYERS = "report.html", "bodies.csv", "layers.csv"
 
 
 def write_map(result: Result, directory: Path, name: str | None = None) -> Path:
@@ -36,6 +38,8 @@ def write_report(result: Result, directory: str | os.PathLike[str]) -> Path:
         write_map(result, directory, "conductivity")
     if result.permittivity is not None:
         write_bodies(result, directory / BODIES)
+    if result.layers is not None:
+        write_layers(result.layers, directory / LAYERS)
     write_atomically(directory / PAGE, page(result).encode(errors="replace"))
     return directory / PAGE
 
@@ -49,6 +53,18 @@ def page(result: Result) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    if result.layers is not None:
+        return environment.get_template("line.html").render(
+            **LinePage(result).values(),
+            result=result,
+            name=result.survey.notes.source or result.source.rsplit(os.sep, 1)[-1],
+            date=_readable(result.date),
+            headline=verdict.headline(result),
+            shares=verdict.shares(result, None),
+            words=WORDS,
+            survey=({"input": result.source} if result.source else {}) | survey_facts(result.survey),
+            settings=asdict(result.settings),
+        )
     is_sar, viewer = result.permittivity is None, Viewer.of(result)
     named = {material for materials in candidates_by_body(result) for material in materials}
     return environment.get_template(PAGE).render(

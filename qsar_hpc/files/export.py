@@ -12,6 +12,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.atomic import write_atomically
+from qsar_hpc.results.line_tables import spacings
 from qsar_hpc.results.materials import candidates_by_body
 from qsar_hpc.results.result import Result
 from qsar_hpc.version import __version__
@@ -71,7 +72,7 @@ def _body_columns(result: Result) -> dict[str, np.ndarray]:
         return np.where(column("metal"), np.nan, column(name))
 
     x, y = column("centre").reshape(-1, 2).T
-    return {
+    columns = {
         "body": np.arange(1.0, len(result.bodies) + 1),
         "x_m": x,
         "y_m": y,
@@ -85,6 +86,14 @@ def _body_columns(result: Result) -> dict[str, np.ndarray]:
         "graded": column("graded"),
         "within_body": column("within") + 1,
     }
+    if result.layers is None:
+        return columns
+    # The waves do not resolve a bar's size.
+    sizes = {name: np.where(column("metal"), np.nan, columns[name]) for name in ("area_m2", "diameter_m")}
+    covers = {"cover_m": column("cover"), "cover_error_m": column("cover_error")}
+    return (
+        columns | sizes | covers | {"spacing_m": spacings(result.bodies), "amplitude_dB": column("amplitude")}
+    )
 
 
 def _axes(result: Result) -> list[Variable]:

@@ -11,6 +11,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.atomic import new_hdf5
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, optional_dataset, require_format, text
+from qsar_hpc.files.line import read_layers, read_radargram, write_line
 from qsar_hpc.files.outlines import read_outlines, read_shapes, write_outlines, write_shapes
 from qsar_hpc.files.survey import read_survey, write_survey
 from qsar_hpc.optimise.selection import ErrorModel
@@ -26,6 +27,7 @@ FIT_ARRAYS = ("frequency", "measured", "fitted", "weight")
 TEXTS = ("verdict", "source", "date")
 SENTENCES = ("warnings", "advice", "corrections")
 BODY_NUMBERS = ("area", "permittivity", "permittivity_error", "conductivity", "conductivity_error")
+UNDER_A_SURFACE = ("cover", "cover_error", "amplitude")
 BODY_FLAGS = ("metal", "graded", "maybe_liquid")
 STAGE_SCALARS = ("scale", "lattice_side", "densest", "lowest", "boost", "outcome")
 LATER_SCALARS = ("loss_unit", "loss_knee", "attempt")
@@ -36,7 +38,11 @@ LATER_SETTINGS = ("tries", "self_calibrate")
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result file, atomically."""
     with new_hdf5(path) as file:
-        file.attrs.update(format=FORMAT, version=version_for(result.stages), stop_reason=result.stop_reason)
+        file.attrs.update(
+            format=FORMAT,
+            version=3 if result.layers else version_for(result.stages),
+            stop_reason=result.stop_reason,
+        )
         file.attrs.update({name: _storable(getattr(result, name)) for name in TEXTS})
         file["x"], file["y"] = result.x, result.y
         # Beside a permittivity, the SAR image is only a diagnostic.
@@ -48,6 +54,7 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
             "diagnostics/detectable_change": result.detectable_change,
             "diagnostics/seen": result.seen,
             "bodies/label": result.body_labels,
+            "migrated": result.migrated,
         }
         for name, values in maps.items():
             if values is not None:
@@ -65,6 +72,9 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
             )
             for name, numbers in {**vars(layers), "permittivity_error": error}.items():
                 file[f"background/{name}"] = np.array(numbers, float)
+        for name in ("layers", "radargram"):
+            if getattr(result, name) is not None:
+                write_line(file, name, getattr(result, name))
         if result.fit:
             for name in FIT_ARRAYS:
                 file[f"fit/{name}"] = getattr(result.fit, name)
@@ -108,6 +118,9 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             advice=_read_sentences(file, "advice"),
             corrections=_read_sentences(file, "corrections"),
             background_error=optional_dataset(file, "background/permittivity_error"),
+            layers=read_layers(file) if "layers" in file else None,
+            radargram=read_radargram(file) if "radargram" in file else None,
+            migrated=optional_dataset(file, "migrated"),
             source=text(file.attrs.get("source")) or "",
             date=text(file.attrs.get("date")) or "",
             stages=stages,
@@ -194,6 +207,8 @@ def _write_bodies(group: h5py.Group, bodies: tuple[FoundBody, ...]) -> None:
         group[name] = np.array(
             [getattr(body, name) for body in bodies], "i1" if name in BODY_FLAGS else float
         )
+    for name in UNDER_A_SURFACE:
+        group[name] = np.array([getattr(body, name) for body in bodies], float)
     group["within"] = np.array([-1 if body.within is None else body.within for body in bodies], "i4")
     group["verdict"] = np.array([body.verdict for body in bodies], h5py.string_dtype())
     write_outlines(group, [np.reshape(body.outline, (-1, 2)) for body in bodies])
@@ -202,13 +217,14 @@ def _write_bodies(group: h5py.Group, bodies: tuple[FoundBody, ...]) -> None:
 def _read_bodies(file: h5py.Group) -> tuple[FoundBody, ...]:
     count = dataset(file, "bodies/area").size
     optional = {"graded": np.zeros(count), "maybe_liquid": np.zeros(count), "within": np.full(count, -1)}
+    optional |= dict.fromkeys(UNDER_A_SURFACE, np.full(count, np.nan))
     # Before each body had a verdict, the map's stood for them all.
     optional["verdict"] = np.full(
         count, "trusted" if text(file.attrs.get("verdict")) == "trusted" else "doubtful"
     )
     outlines = read_outlines(file["bodies"]) if "bodies/outline" in file else [np.empty((0, 2))] * count
     columns = {}
-    for name in ("centre", *BODY_NUMBERS, *BODY_FLAGS, "within", "verdict"):
+    for name in ("centre", *BODY_NUMBERS, *UNDER_A_SURFACE, *BODY_FLAGS, "within", "verdict"):
         path, shape = f"bodies/{name}", (count, 2) if name == "centre" else (count,)
         values = optional[name] if name in optional and path not in file else dataset(file, path)
         if values.shape != shape:
@@ -218,7 +234,7 @@ def _read_bodies(file: h5py.Group) -> tuple[FoundBody, ...]:
         FoundBody(
             centre=tuple(columns["centre"][row]),
             within=int(columns["within"][row]) if columns["within"][row] >= 0 else None,
-            **{name: columns[name][row] for name in BODY_NUMBERS},
+            **{name: columns[name][row] for name in BODY_NUMBERS + UNDER_A_SURFACE},
             **{name: bool(columns[name][row]) for name in BODY_FLAGS},
             verdict=text(columns["verdict"][row]) or "doubtful",
             outline=tuple((x, y) for x, y in outlines[row].tolist()),

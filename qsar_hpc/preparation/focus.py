@@ -28,8 +28,18 @@ class Apex:
     strength: float
 
 
-def find_apexes(scan: RawScan, echoes: np.ndarray, time_zero: float, height: float, most: int) -> list[Apex]:
-    """The strongest, best first, in `echoes` (P, T) from antennas `height` m over the ground. x must rise."""
+def find_apexes(
+    scan: RawScan,
+    echoes: np.ndarray,
+    time_zero: float,
+    height: float,
+    most: int,
+    permittivities: np.ndarray = PERMITTIVITIES,
+) -> list[Apex]:
+    """The strongest, best first, in `echoes` (P, T) from antennas `height` m over the ground. x must rise.
+
+    permittivities: of the ground, rising. The first stands for flat echoes.
+    """
     x = np.linspace(scan.middles[0], scan.middles[-1], len(echoes))
     nearest = np.rint(np.interp(x, scan.middles, np.arange(len(x)))).astype(int)
     waves = (
@@ -40,14 +50,14 @@ def find_apexes(scan: RawScan, echoes: np.ndarray, time_zero: float, height: flo
     if not len(delays):
         return []
     stacks = [
-        _stack(scan, waves, x[1] - x[0], time_zero, delays, height, ground) for ground in PERMITTIVITIES
+        _stack(scan, waves, x[1] - x[0], time_zero, delays, height, ground) for ground in permittivities
     ]
     score, depths = np.array([stack for stack, _ in stacks]), [depth for _, depth in stacks]
     best, choice = score.max(axis=0), score.argmax(axis=0)
     # What stacks best with no curvature is a layer, not a body.
     peaks = (best == ndimage.maximum_filter(best, (9, 7))) & (best > 0.02 * best.max()) & (choice > 0)
     found = [
-        Apex(x[j], time_zero + delays[i], depths[choice[i, j]][i], PERMITTIVITIES[choice[i, j]], best[i, j])
+        Apex(x[j], time_zero + delays[i], depths[choice[i, j]][i], permittivities[choice[i, j]], best[i, j])
         for i, j in np.argwhere(peaks)
     ]
     return sorted(found, key=lambda apex: -apex.strength)[:most]

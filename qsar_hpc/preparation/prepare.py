@@ -72,26 +72,20 @@ def prepare(survey: Survey) -> Prepared:
     findings = Findings(doubts=list(advice.doubts))
     unknown = np.isnan(survey.background.permittivity).any()
     if survey.calibrated and not (survey.total or kind == "dipole" or unknown or _changes_echoes(advice)):
-        background = _layers(survey, _given_ground(survey, findings))
+        background = layers_with(survey, _given_ground(survey, findings))
         _noting_loss(survey, findings)
         return Prepared(
             survey if survey.background.known else replace(survey, background=background), findings
         )
 
-    scan = RawScan.of(survey)
-    if (checked := _with_direct_wave_tested(survey, scan, findings)) is not survey:
-        survey, scan, advice = checked, RawScan.of(checked), checked.advice
-    scan = _conditioned(survey, scan, findings)
-    if survey.total and scan.is_line and is_silent(scan):
-        findings.silent = True
-        findings.notes.append("nothing echoes above the noise, unless it is flat: the traces are all alike")
-    survey = _with_path(survey, scan)
+    survey, scan = condition(survey, findings)
+    advice = survey.advice
     hyperbolas: list[Hyperbola] = []
     if unknown:
         ground, hyperbolas = _estimate_ground(survey, scan, findings)
     else:
         ground = _given_ground(survey, findings)
-    background = _layers(survey, ground)
+    background = layers_with(survey, ground)
     _noting_loss(survey, findings)
     common = survey.total and scan.is_line
     if scan.is_line and len(scan.traces) == survey.slow_times:
@@ -124,6 +118,18 @@ def prepare(survey: Survey) -> Prepared:
     )
 
 
+def condition(survey: Survey, findings: Findings) -> tuple[Survey, RawScan]:
+    """The traces with what the instrument did to them undone, and the survey with what they show of it."""
+    scan = RawScan.of(survey)
+    if (checked := _with_direct_wave_tested(survey, scan, findings)) is not survey:
+        survey, scan = checked, RawScan.of(checked)
+    scan = _conditioned(survey, scan, findings)
+    if survey.total and scan.is_line and is_silent(scan):
+        findings.silent = True
+        findings.notes.append("nothing echoes above the noise, unless it is flat: the traces are all alike")
+    return _with_path(survey, scan), scan
+
+
 def prepare_together(survey: Survey, world: World) -> Prepared:
     """`prepare`, on rank 0, so that every rank has the same estimates to the last bit. Collective."""
     if not survey.beyond_free_space and survey.advice == Advice():
@@ -154,6 +160,10 @@ def _with_direct_wave_tested(survey: Survey, scan: RawScan, findings: Findings) 
 
 def _conditioned(survey: Survey, scan: RawScan, findings: Findings) -> RawScan:
     advice, measured = survey.advice, not survey.calibrated
+    if survey.plate:  # it went through the same instrument, so it rides along as one more trace
+        shot = np.median(survey.plate.signal, axis=0)
+        traces = np.vstack([scan.traces, shot])
+        scan = replace(scan, traces=traces, usable=np.ones(traces.shape, bool))
     if measured:
         scan = conditioning.mark_padding(scan, findings)
     if measured or advice.clip_level:
@@ -163,6 +173,10 @@ def _conditioned(survey: Survey, scan: RawScan, findings: Findings) -> RawScan:
     if (measured and survey.total) or advice.time_gain:
         scan = conditioning.undo_time_gain(scan, advice.time_gain, findings)
     scan = conditioning.resample(scan)
+    if survey.plate:
+        if (scan.usable[:-1].all(axis=0) & ~scan.usable[-1]).any():
+            findings.doubts.append("the plate shot is clipped, so permittivities come out too high")
+        scan = replace(scan, traces=scan.traces[:-1], usable=scan.usable[:-1], plate=scan.traces[-1])
     if measured and survey.total and scan.is_line:
         scan = conditioning.mark_faint_traces(scan, findings)
         if not advice.keep_drift:
@@ -174,12 +188,12 @@ def _with_path(survey: Survey, scan: RawScan) -> Survey:
     """The survey, advised of the way that its direct wave takes."""
     if survey.advice.direct_wave or survey.antenna.kind == "line" or survey.calibrated or not survey.total:
         return survey
-    grounds = list(dict.fromkeys(_layers(survey, ground) for ground in (7, 4.5, 11, 3, 18)))
+    grounds = list(dict.fromkeys(layers_with(survey, ground) for ground in (7, 4.5, 11, 3, 18)))
     housed = scan.is_line and not is_bare(survey, scan, grounds)
     return replace(survey, advice=replace(survey.advice, direct_wave="air" if housed else "ground"))
 
 
-def _layers(survey: Survey, ground: float) -> Background:
+def layers_with(survey: Survey, ground: float) -> Background:
     """The survey's background, with `ground` and a usual loss wherever it has NaN."""
     given = survey.background
     permittivity = np.nan_to_num(given.permittivity, nan=ground)
@@ -226,7 +240,7 @@ def _estimate_ground(survey: Survey, scan: RawScan, findings: Findings) -> tuple
         findings.doubts.append(f"{len(unknown)} layers are unknown, and were given one permittivity")
     hyperbolas: list[Hyperbola] = []
     if scan.is_line:
-        hyperbolas = _hyperbolas(survey, scan, surface)
+        hyperbolas = line_hyperbolas(survey, scan, surface)
         found = consensus(hyperbolas, SYSTEMATIC[survey.antenna.kind])
     else:
         found = ground_wave(scan.traces, scan.time, scan.offsets, scan.frequency) if survey.total else None
@@ -243,18 +257,19 @@ def _estimate_ground(survey: Survey, scan: RawScan, findings: Findings) -> tuple
     return value, hyperbolas
 
 
-def _hyperbolas(survey: Survey, scan: RawScan, surface: float) -> list[Hyperbola]:
+def line_hyperbolas(survey: Survey, scan: RawScan, surface: float) -> list[Hyperbola]:
+    """The clearest of a conditioned line, whose ground begins at y = `surface`."""
     few = conditioning.thin(scan.in_order(), survey.pulse.wavelength / 28)
     dipole, guess = survey.antenna.kind == "dipole", survey.advice.permittivity_guess or USUAL_PERMITTIVITY
 
     def source(ground: float) -> tuple[np.ndarray | None, float]:
-        current, _ = calibrate(survey, few, _layers(survey, ground), Findings())
+        current, _ = calibrate(survey, few, layers_with(survey, ground), Findings())
         return None if dipole else current, middle(current, few)
 
     echoes = few.traces - few.traces.mean(axis=0)
     if dipole:
-        echoes *= spreading(few, _layers(survey, guess), source(guess)[1])
-    ground = Ground(partial(_layers, survey), surface, APERTURE[survey.antenna.kind])
+        echoes *= spreading(few, layers_with(survey, guess), source(guess)[1])
+    ground = Ground(partial(layers_with, survey), surface, APERTURE[survey.antenna.kind])
     return fit_hyperbolas(replace(few, traces=echoes), ground, source, guess)
 
 

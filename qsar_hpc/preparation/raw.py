@@ -21,6 +21,7 @@ class RawScan:
     time, current: (T,) s and A; the current is None while it is unknown.
     senders, receivers: (P, 2) m.
     frequency: the central one, Hz.
+    plate: (T,), a shot over a metal plate, once it has been conditioned with the traces.
     """
 
     traces: np.ndarray
@@ -30,6 +31,7 @@ class RawScan:
     senders: np.ndarray
     receivers: np.ndarray
     frequency: float
+    plate: np.ndarray | None = None
 
     @classmethod
     def of(cls, survey: Survey) -> "RawScan":

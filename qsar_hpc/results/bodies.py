@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from qsar_hpc.summary import summarised
 
-WORDS = ("verdict", "remarks", "could be")  # the columns that hold no numbers
+WORDS = ("material", "verdict", "remarks", "could be")  # the columns that hold no numbers
 
 
 @summarised
@@ -21,6 +21,8 @@ class FoundBody:
     verdict: "trusted"; "located" if its place can be relied on but not its value; or "doubtful".
     maybe_liquid: of metal, that the echoes do not tell it from a dense liquid such as water.
     outline: its points (x, y), m, anticlockwise; empty in results of releases that stored none.
+    cover: under a surface, the depth of its top, m; otherwise NaN.
+    amplitude: under a surface, its echo corrected for depth, in dB from the strongest of its kind.
     """
 
     centre: tuple[float, float]
@@ -35,6 +37,9 @@ class FoundBody:
     verdict: str = "doubtful"
     maybe_liquid: bool = False
     outline: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    cover: float = math.nan
+    cover_error: float = math.nan
+    amplitude: float = math.nan
 
     @property
     def diameter(self) -> float:

@@ -32,8 +32,14 @@ class Layers:
 
     @property
     def thickness(self) -> np.ndarray:
-        """(L, X) m; NaN for the last layer."""
-        return np.diff(self.bottom, axis=0, prepend=0.0)
+        """(L, X) m; NaN for the last layer, and where a stretch of the line lacks a layer's base."""
+        tops = np.fmax.accumulate(np.vstack([np.zeros_like(self.x), self.bottom[:-1]]))
+        return self.bottom - tops
+
+    @property
+    def thickness_error(self) -> np.ndarray:
+        """(L, X) m. A layer's top and base mostly err together, so it is that of the base."""
+        return self.bottom_error
 
 
 @summarised
@@ -43,7 +49,8 @@ class Radargram:
 
     x: (P,) m, each trace's midpoint, rising.
     time: (T,) s, from time zero.
-    measured, modelled: (P, T), in one arbitrary unit. The model holds the layers, rebar and pipes.
+    measured, modelled: (P, T), in the survey's own unit. The model holds the layers, rebar and pipes, and is
+        zero if nothing was fitted.
     offset: m, from sender to receiver.
     """
 

@@ -11,6 +11,7 @@ from qsar_hpc.errors import InputError
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.bodies import Bodies, FoundBody
 from qsar_hpc.results.history import StageHistory, curve
+from qsar_hpc.results.layers import Layers, Radargram
 from qsar_hpc.results.maps import physical_maps
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.results.verdict import FAILED
@@ -64,6 +65,8 @@ class Result:
     advice: what to measure next.
     corrections: a sentence for each thing that was corrected for: faults of the instrument, and clutter.
     background_error: (L,), one standard deviation of each permittivity of `survey.background`; None for 0.
+    layers, radargram: of a GPR line, the ground along it and its B-scan.
+    migrated: of a GPR line's image, its section with a peak of 1; positive where the ground grows denser.
     source: the input's name. date: when the result was made, in ISO 8601. Either is empty if unknown.
     timings: rank 0's wall seconds by phase.
     """
@@ -87,6 +90,9 @@ class Result:
     advice: tuple[str, ...] = ()
     corrections: tuple[str, ...] = ()
     background_error: np.ndarray | None = None
+    layers: Layers | None = None
+    radargram: Radargram | None = None
+    migrated: np.ndarray | None = None
     source: str = ""
     date: str = field(default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds"))
     stages: list[StageHistory] = field(default_factory=list)
