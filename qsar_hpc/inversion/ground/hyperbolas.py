@@ -60,15 +60,16 @@ def places(fitted: Fitted, depths: tuple[float, float]) -> list[Place]:
     senders, receivers = (
         np.column_stack([line.x + side * line.offset / 2, 0 * line.x]) * units.wavelength for side in (-1, 1)
     )
-    scan = RawScan(left, line.weight > 0, line.time / units.frequency, None, senders, receivers,
-    units.frequency)
+    scan = RawScan(
+        left, line.weight > 0, line.time / units.frequency, None, senders, receivers, units.frequency
+    )
     crossed = strata.typical.permittivity[: strata.typical.layer(sum(depths) / 2) + 1]
-    grounds = np.array([0.15, 0.6, 1, 1.6])
-    * float(crossed.mean()) found = [] for apex in
-    find_apexes(scan, left, 0.0, line.height * units.wavelength, len(line.x), grounds): x, time = apex.x / units.wavelength,
-    apex.time * units.frequency if max(depths[0], SHALLOWEST / line.index / 2) <
-    (cover := _cover(fitted, x, time)) <
-    depths[1]: found.append(Place(x, time, cover, apex.strength))
+    grounds = np.array([0.15, 0.6, 1, 1.6]) * float(crossed.mean())
+    found = []
+    for apex in find_apexes(scan, left, 0.0, line.height * units.wavelength, len(line.x), grounds):
+        x, time = apex.x / units.wavelength, apex.time * units.frequency
+        if max(depths[0], SHALLOWEST / line.index / 2) < (cover := _cover(fitted, x, time)) < depths[1]:
+            found.append(Place(x, time, cover, apex.strength))
     return sorted(
         (each for each in found if each.strength > FAINTEST * found[0].strength), key=lambda p: p.time
     )
