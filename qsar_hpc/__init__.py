@@ -15,6 +15,7 @@ from qsar_hpc.version import __version__
 
 if TYPE_CHECKING:
     from qsar_hpc import shapes
+    from qsar_hpc.batch.run import reconstruct_many
     from qsar_hpc.figures.plots import plot_result, plot_survey
     from qsar_hpc.figures.report import write_report
     from qsar_hpc.files.export import export_map
@@ -59,6 +60,7 @@ __all__ = [
     "plot_result",
     "plot_survey",
     "reconstruct",
+    "reconstruct_many",
     "save_result",
     "save_survey",
     "score",
@@ -68,6 +70,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "batch.run": ("reconstruct_many",),
     "figures.plots": ("plot_result", "plot_survey"),
     "figures.report": ("write_report",),
     "files.export": ("export_map",),

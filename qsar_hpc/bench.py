@@ -8,6 +8,8 @@ suites (the first five by default):
   weak       the same, with 16 slow times a rank
   inversion  the whole process of `invert`, on --survey files, beside any --rival
   model      scaling modelled from the CPU time of real ranks, which may outnumber the cores
+  batch      `invert` on eight GPR lines and on a long one (made from --survey): efficiency and memory
+  batch_model     the same for 64 lines and for 100 m, modelled on more ranks than cores
   size       time and memory against the radius and the slow times
   envelope   error, error bars and verdict on random scenes; it resumes
   backprojection  of phase history (--survey), beside plain NumPy; under mpirun, the ranks' efficiency
@@ -46,6 +48,8 @@ SUITES = {
     "weak": ("scaling", False),
     "inversion": ("inversion", False),
     "model": ("model", False),
+    "batch": ("batches", False),
+    "batch_model": ("batches", False),
     "size": ("size", False),
     "envelope": ("envelope", False),
     "backprojection": ("imaging.backprojection", False),
@@ -67,7 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     add("--repeats", type=int, metavar="N", help="of each timing, of which the median counts (default: 3)")
     add("--quick", action="store_true", help="toy sizes, only to see that the suites run")
-    add = parser.add_argument_group("inversion and model, which start their own ranks").add_argument
+    add = parser.add_argument_group(
+        "inversion, model and the batch suites, which start their own ranks"
+    ).add_argument
     add("--survey", nargs="+", default=[], metavar="FILE", help="or anything else that `invert` takes")
     add("--ranks", type=int, nargs="+", default=[], metavar="N", help="(default: 2; for model, 2 8 32)")
     add("--schedule", choices=CHOICES["schedule"], help="as for `invert`")

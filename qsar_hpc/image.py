@@ -12,10 +12,11 @@ from functools import partial
 
 from qsar_hpc.console.command import new_parser, run_command
 from qsar_hpc.console.inversion_flags import add_shared_flags, settings_from
-from qsar_hpc.console.outputs import Output, publish, say
+from qsar_hpc.console.outputs import publish, say
 from qsar_hpc.console.progress import ProgressDisplay
 from qsar_hpc.errors import naming
 from qsar_hpc.files.inputs import load_input
+from qsar_hpc.files.output import Output
 from qsar_hpc.imaging.options import ImageOptions
 from qsar_hpc.imaging.taper import TAPERS
 from qsar_hpc.jobs.form_image import METHODS, image_by

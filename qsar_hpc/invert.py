@@ -1,7 +1,10 @@
 """Echoes to a map of permittivity.
 
-The exit status is 0 when the run has finished, 2 when its input was refused, and 75 when a signal stopped it
-early, with a usable result and a checkpoint for --resume.
+Given many surveys, it writes DIR/NAME/result.h5 for each, and DIR/index.html and DIR/bodies.csv for all.
+Groups of ranks take the next survey, or the next stretch of a long line, as they come free.
+
+The exit status is 0 when the run has finished, 2 when an input was refused, and 75 when a signal stopped it
+early, with a checkpoint for --resume. A survey that is refused does not stop the others.
 """
 
 import argparse
@@ -32,8 +35,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = new_parser("invert", __doc__, "mpirun -n 8 python -m qsar_hpc.invert survey.h5 --out out")
     add = parser.add_argument
     add(
-        "input",
-        nargs="?",
+        "inputs",
+        nargs="*",
         metavar="INPUT",
         help="a survey file, a TOML run description or a built-in scene (default: thin-reflectors)",
     )
@@ -86,11 +89,27 @@ def _parser() -> argparse.ArgumentParser:
         default=None,
         help="has no effect; an earlier release searched for disks",
     )
-    add("--resume", action="store_true", help="go on from the checkpoint in --out, if there is one")
+    add("--start", metavar="RESULT", help="go on from the map in an earlier result.h5")
+    add(
+        "--resume", action="store_true", help="go on from the checkpoints in --out, and skip finished surveys"
+    )
     add(
         "--dry-run",
         action="store_true",
         help="print the grids, the memory, the time and the ranks worth having, and stop",
+    )
+    add = parser.add_argument_group("many surveys, and long lines").add_argument
+    add(
+        "--ranks-per-survey",
+        type=int,
+        metavar="N",
+        help="the fewest that share a survey or a stretch (default: 1, while there is work for all)",
+    )
+    add(
+        "--stretch",
+        type=float,
+        metavar="METRES",
+        help="cut lines into stretches no longer than this, or with 0 cut none (default: by the depth)",
     )
     return parser
 

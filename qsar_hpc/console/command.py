@@ -18,7 +18,7 @@ from qsar_hpc.parallel.heartbeat import silence_limit, watching
 from qsar_hpc.parallel.launch import abort, join_world, tells_of_failed_launch
 from qsar_hpc.parallel.world import World
 
-CRASHED, REFUSED, UNAVAILABLE, INTERRUPTED = 1, 2, 69, 130
+CRASHED, REFUSED, UNAVAILABLE, STOPPED_EARLY, INTERRUPTED = 1, 2, 69, 75, 130
 SECONDS_TO_ABORT = 10
 SECONDS_TO_AGREE = 2.0
 TURN, MOST_TURNS = 0.3, 30  # seconds that a failed rank leaves for each lower one to speak first

@@ -37,7 +37,10 @@ def settings_from(arguments: argparse.Namespace, described: Mapping[str, object]
     """The run description's settings, overridden by the flags that were given."""
     with naming(f"{arguments.input}: [inversion]"):
         Settings.from_mapping(described)
+    return Settings.from_mapping({**described, **given_flags(arguments)})
+
+
+def given_flags(arguments: argparse.Namespace) -> dict[str, object]:
+    """The fields of `Settings` that the command line sets."""
     flags = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
-    return Settings.from_mapping(
-        {**described, **{name: value for name, value in flags.items() if value is not None}}
-    )
+    return {name: value for name, value in flags.items() if value is not None}

@@ -1,46 +1,58 @@
-"""The course of `invert`: its checks, its checkpoints, its orderly stop and its result."""
+"""The course of `invert`: its checks, and for one survey what it says from the start to the result."""
 
 import argparse
-import math
-import time
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
+from qsar_hpc.batch.sources import Sizing, require_options, size_up
+from qsar_hpc.batch.stretches import stretch_of
+from qsar_hpc.console.command import STOPPED_EARLY, loading_libraries
 from qsar_hpc.console.inversion_flags import settings_from
-from qsar_hpc.console.outputs import Output, publish, say, size_table, time_foreseen, warn
+from qsar_hpc.console.outputs import publish, say, size_table, time_foreseen, warn
 from qsar_hpc.console.progress import ProgressDisplay
-from qsar_hpc.errors import InputError, naming
-from qsar_hpc.files.checkpoint import is_finished, load_checkpoint, save_checkpoint, sketch
-from qsar_hpc.files.inputs import DEFAULT_SCENE, load_input
-from qsar_hpc.files.output import OutputDirectory, require_free
+from qsar_hpc.errors import naming
+from qsar_hpc.files.inputs import DEFAULT_SCENE, is_survey, load_input
+from qsar_hpc.files.output import CHECKPOINT, Output, require_free
+from qsar_hpc.files.result import load_result
 from qsar_hpc.inversion.budget import require_memory
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.inversion.run_time import foresee
+from qsar_hpc.jobs import checkpointed
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
-from qsar_hpc.results.history import StageHistory
-
-STOPPED_EARLY = 75  # EX_TEMPFAIL
-WORK_TO_A_WRITE = 100.0  # between checkpoints, in the time that the last one took
-LONGEST_GAP = 300.0  # seconds, so that one stalled write does not put off the next for hours
 
 
 def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> int:
     """Run the command on every rank. `signals` names this rank's requests to stop, as they come."""
-    if arguments.input is None:
-        arguments.input = DEFAULT_SCENE
+    arguments.inputs = arguments.inputs or [DEFAULT_SCENE]
+    arguments.input = arguments.inputs[0]
     # What can be refused is, before any simulation.
     settings_from(arguments, {})
+    require_options(arguments.stretch, arguments.ranks_per_survey)
     if not arguments.dry_run:
         world.on_root(lambda: require_free(arguments.out))
+    start = world.on_root(lambda: load_result(arguments.start)) if arguments.start else None
+    line = world.on_root(lambda: _long_line(arguments))
+    if len(arguments.inputs) > 1 or (line and not arguments.dry_run):
+        with loading_libraries():
+            from qsar_hpc.console.batch_job import invert_many
+
+        return invert_many(arguments, world, signals, start, line)
     with closing(ProgressDisplay(world.is_root)) as display:
         survey, described = load_input(
             arguments.input, world, arguments.backend or "auto", arguments.dry_run, display.advance
         )
+    if line:
+        say(
+            world,
+            f"a line cut into {len(line.stretches)} stretches, a rank or more to each. For one of them:",
+        )
+        survey = stretch_of(survey, line.stretches[len(line.stretches) // 2])
     settings = settings_from(arguments, described)
     with assemble(world, settings.backend) as team:
         with naming(arguments.input):
-            inversion = Inversion(survey, settings, team)
+            inversion = Inversion(survey, settings, team, start)
             say(world, *team.placement.log, *size_table(inversion.sizes, world.size))
             warn(inversion.warnings if world.is_root else ())
             require_memory(inversion.sizes, team)
@@ -49,8 +61,11 @@ def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> i
             say(world, *time_foreseen(foresee(inversion.stages, inversion.sizes), cores))
             return 0
         with closing(Output(arguments.out, world)) as output:
-            _start(inversion, output, arguments.resume)
-            result = replace(inversion.result(_iterate(inversion, output, signals)), source=arguments.input)
+            if news := checkpointed.begin(inversion, output, arguments.resume):
+                say(world, news)
+            with closing(ProgressDisplay(world.is_root)) as display:
+                interruption = checkpointed.iterate(inversion, output, signals, display.update)
+            result = replace(inversion.result(interruption), source=arguments.input)
             output.do(lambda directory: publish(result, directory, inversion.warnings))
     if inversion.finished:
         return 0
@@ -58,59 +73,10 @@ def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> i
     return STOPPED_EARLY
 
 
-def _start(inversion: Inversion, output: Output, resume: bool) -> None:
-    """Go on from the checkpoint, or else put it out of harm's way unless a result holds all of it."""
-    world = inversion.team.world
-    if not output.do(lambda directory: directory.checkpoint.exists()):
-        if resume:
-            say(world, "no checkpoint to resume from: starting at the beginning")
-    elif resume:
-        history = output.do(lambda directory: _history(directory, inversion))
-        inversion.resume(history)
-        last = history[-1]
-        stage = sum(record.attempt == last.attempt for record in history)
-        named = f" of {last.attempt!r}" if last.attempt else ""
-        where = f"stage {stage}{named}, after iteration {last.iterations}"
-        say(
-            world,
-            "the run had finished: writing its result" if inversion.finished else f"resuming in {where}",
-        )
-    elif not output.do(lambda directory: is_finished(directory.checkpoint) and directory.result_is_latest()):
-        kept = output.do(lambda directory: directory.keep(directory.checkpoint))
-        say(world, f"starting afresh, since --resume was not given; the earlier checkpoint is now {kept}")
-
-
-def _history(directory: OutputDirectory, inversion: Inversion) -> list[StageHistory]:
-    """The checkpoint's history, if it has this run's stages."""
-    history = load_checkpoint(directory.checkpoint, inversion.survey, inversion.settings)
-    if not inversion.belongs(history):
-        raise InputError(
-            f"{directory.checkpoint}: was made with other stages, as by another release of qsar-hpc. "
-            "Use that release, or run without --resume"
-        )
-    return history
-
-
-def _iterate(inversion: Inversion, output: Output, signals: list[str]) -> str:
-    """Iterate, with checkpoints, until the end or a signal on any rank; then say which."""
-    world, survey = inversion.team.world, sketch(inversion.survey)
-    due = -math.inf
-
-    def checkpoint(finished: bool) -> float:
-        """Write one, and say when the next is due."""
-        start, state = time.monotonic(), (survey, inversion.settings, inversion.history, finished)
-        output.do(lambda directory: save_checkpoint(directory.checkpoint, *state))
-        now = time.monotonic()
-        return now + min(WORK_TO_A_WRITE * (now - start), LONGEST_GAP)
-
-    with closing(ProgressDisplay(world.is_root)) as display:
-        for progress in inversion.iterate():
-            # Rank 0's clock decides for all.
-            told = world.allgather((list(signals), time.monotonic() >= due))
-            received, finished = [name for names, _ in told for name in names], inversion.finished
-            if received or finished or told[0][1]:
-                due = checkpoint(finished)
-            display.update(progress)
-            if received:
-                return f"stopped by {received[0]}"
-    return ""
+def _long_line(arguments: argparse.Namespace) -> Sizing | None:
+    """Of the one input, if it is to be cut. A run that began on the whole line goes on so."""
+    begun = arguments.resume and Path(arguments.out, CHECKPOINT).exists()
+    if len(arguments.inputs) > 1 or begun or not is_survey(arguments.input):
+        return None
+    sizing = size_up(arguments.input, arguments.stretch)
+    return sizing if sizing.stretches else None

@@ -1,9 +1,8 @@
 """What `invert` and `image` leave in the output directory and say about it."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import TypeVar
 
 from qsar_hpc.console.command import loading_libraries
 from qsar_hpc.figures.verdict import headline, percent
@@ -14,24 +13,6 @@ from qsar_hpc.parallel.world import World
 from qsar_hpc.results.bodies import as_text
 from qsar_hpc.results.materials import body_table
 from qsar_hpc.results.result import Result
-
-T = TypeVar("T")
-
-
-class Output:
-    """The output directory, which rank 0 alone holds. Every method is collective."""
-
-    def __init__(self, path: str, world: World) -> None:
-        self._world = world
-        self._held = world.together(lambda: [OutputDirectory(path)] if world.is_root else [])
-
-    def do(self, work: Callable[[OutputDirectory], T]) -> T:
-        """Run `work` on rank 0, and give its value, or its error, to every rank."""
-        return self._world.on_root(lambda: work(self._held[0]))
-
-    def close(self) -> None:
-        for directory in self._held:
-            directory.release()
 
 
 def say(world: World, *lines: str) -> None:

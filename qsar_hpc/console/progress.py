@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from contextlib import suppress
+from typing import TextIO
 
 import psutil
 from tqdm import tqdm
@@ -47,6 +48,12 @@ class ProgressDisplay:
         elif now - self._logged >= LOG_SECONDS:
             self._logged = now
             self._show(fraction, f"{words[1]} {fraction:.0%}")
+
+    def write(self, line: str, file: TextIO | None = None) -> None:
+        """A line that stays, above the bar."""
+        if self._shown:
+            tqdm.write(line, file or sys.stdout)
+            (file or sys.stdout).flush()
 
     def _show(self, fraction: float, line: str) -> None:
         now = time.monotonic()

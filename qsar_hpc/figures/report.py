@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -44,47 +45,60 @@ def write_report(result: Result, directory: str | os.PathLike[str]) -> Path:
     return directory / PAGE
 
 
-def page(result: Result) -> str:
-    """One HTML page that needs no other file and no network."""
-    environment = jinja2.Environment(
+@cache
+def templates() -> jinja2.Environment:
+    """They escape whatever they are given."""
+    return jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def page(result: Result) -> str:
+    """One HTML page that needs no other file and no network."""
     if result.layers is not None:
-        return environment.get_template("line.html").render(
-            **LinePage(result).values(),
-            result=result,
-            name=result.survey.notes.source or result.source.rsplit(os.sep, 1)[-1],
-            date=_readable(result.date),
-            headline=verdict.headline(result),
-            shares=verdict.shares(result, None),
-            words=WORDS,
-            survey=({"input": result.source} if result.source else {}) | survey_facts(result.survey),
-            settings=asdict(result.settings),
+        return (
+            templates()
+            .get_template("line.html")
+            .render(
+                **LinePage(result).values(),
+                result=result,
+                name=result.survey.notes.source or result.source.rsplit(os.sep, 1)[-1],
+                date=_readable(result.date),
+                headline=verdict.headline(result),
+                shares=verdict.shares(result, None),
+                words=WORDS,
+                survey=({"input": result.source} if result.source else {}) | survey_facts(result.survey),
+                settings=asdict(result.settings),
+            )
         )
     is_sar, viewer = result.permittivity is None, Viewer.of(result)
     named = {material for materials in candidates_by_body(result) for material in materials}
-    return environment.get_template(PAGE).render(
-        result=result,
-        title="SAR image" if is_sar else "Permittivity",
-        name=result.source.rsplit(os.sep, 1)[-1],
-        date=_readable(result.date),
-        headline=verdict.headline(result),
-        shares=verdict.shares(result, maps.score(result)),
-        viewer=viewer,
-        bodies=body_table(result, viewer.frame.metres),
-        words=WORDS,
-        materials=sorted(named, key=lambda material: (material.low, material.high)),
-        truth=maps.truth_charts(result),
-        echoes=fit.echo_charts(result),
-        convergence=fit.convergence_charts(result),
-        animation=maps.animation(result),
-        geometry=geometry_chart(result.survey),
-        survey=({"input": result.source} if result.source else {}) | survey_facts(result.survey),
-        settings={} if is_sar else asdict(result.settings),  # the matched filter has none
+    return (
+        templates()
+        .get_template(PAGE)
+        .render(
+            result=result,
+            title="SAR image" if is_sar else "Permittivity",
+            name=result.source.rsplit(os.sep, 1)[-1],
+            date=_readable(result.date),
+            headline=verdict.headline(result),
+            shares=verdict.shares(result, maps.score(result)),
+            viewer=viewer,
+            bodies=body_table(result, viewer.frame.metres),
+            words=WORDS,
+            materials=sorted(named, key=lambda material: (material.low, material.high)),
+            truth=maps.truth_charts(result),
+            echoes=fit.echo_charts(result),
+            convergence=fit.convergence_charts(result),
+            animation=maps.animation(result),
+            geometry=geometry_chart(result.survey),
+            survey=({"input": result.source} if result.source else {}) | survey_facts(result.survey),
+            settings={} if is_sar else asdict(result.settings),  # the matched filter has none
+        )
     )
 
 

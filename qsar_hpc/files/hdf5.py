@@ -114,8 +114,8 @@ def text(value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def dataset(group: h5py.Group, name: str) -> np.ndarray:
-    """The whole of a required data set."""
+def dataset(group: h5py.Group, name: str, rows: slice | None = None) -> np.ndarray:
+    """The whole of a required data set, or only these `rows` of it."""
     item = group.get(name)
     if not isinstance(item, h5py.Dataset) or item.shape is None:
         raise InputError(f"the data set {name} is missing; docs/formats.md lists what the file must hold")
@@ -123,7 +123,7 @@ def dataset(group: h5py.Group, name: str) -> np.ndarray:
         raise InputError(
             f"{name} holds {item.nbytes / 1e9:.1f} GB, too much for the memory that is free; thin it out"
         )
-    values = np.asarray(item[()])
+    values = np.asarray(item[rows or ()])
     if values.dtype.names in (("real", "imag"), ("re", "im")):  # as MATLAB and C programs write complex
         real, imaginary = values.dtype.names
         return values[real] + 1j * values[imaginary]

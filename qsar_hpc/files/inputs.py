@@ -71,7 +71,7 @@ def load_input(
     name = DEFAULT_SCENE if text is None else text
 
     def read() -> tuple[Survey | Experiment, dict[str, object]]:
-        return (load_survey(name), {}) if _is_survey(name) else load_experiment(name)
+        return (load_survey(name), {}) if is_survey(name) else load_experiment(name)
 
     found, inversion = world.on_root(read)
     if isinstance(found, Survey):
@@ -85,14 +85,14 @@ def load_input(
 def load_experiment(text: str | os.PathLike[str]) -> tuple[Experiment, dict[str, object]]:
     """The experiment of a run description or a built-in name, and its [inversion] table as written."""
     name = os.fspath(text)
-    if _is_survey(name):
+    if is_survey(name):
         raise InputError(f"{name}: is a survey, which has its echoes already; give a TOML run description")
     if os.path.isfile(name):
         return load_run_description(name)
     return BUILT_IN[name]()
 
 
-def _is_survey(name: str) -> bool:
+def is_survey(name: str) -> bool:
     """Whether `name` is to be read as a survey file. Refuses a name that is no input at all."""
     if name in BUILT_IN and not os.path.isfile(name):  # a directory of results may well share the name
         return False

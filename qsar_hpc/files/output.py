@@ -7,13 +7,17 @@ import os
 import re
 import socket
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from qsar_hpc.errors import QsarError, TemporaryError
 from qsar_hpc.files.atomic import PARTIAL_PATTERN, write_atomically
 from qsar_hpc.files.result import save_result
+from qsar_hpc.parallel.world import World
 from qsar_hpc.results.result import Result
 
+T = TypeVar("T")
 RESULT, CHECKPOINT, LOCK = "result.h5", "checkpoint.h5", ".lock"
 LOCK_WAIT = 120.0  # s, for an earlier run of the same job. NFS gives up a lost client's locks after 90
 # A process never conflicts with its own POSIX lock, and loses it on closing any descriptor of the file.
@@ -38,12 +42,17 @@ def _is_earlier_run(holder: str) -> bool:
 
 
 class OutputDirectory:
-    """A directory held by this process until `release`. The system frees it however the process ends."""
+    """A directory held by this process until `release`. The system frees it however the process ends.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    claimed: another rank of this job holds it already, so this one takes no lock.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], claimed: bool = False) -> None:
         self.path = Path(path)
         self.result, self.checkpoint = self.path / RESULT, self.path / CHECKPOINT
-        self._key = os.path.realpath(path)
+        self._key, self._claimed = os.path.realpath(path), claimed
+        if claimed:
+            return
         if self._key in _held:
             raise QsarError(f"{path}: is in use by this process; choose another --out")
         try:
@@ -61,8 +70,9 @@ class OutputDirectory:
             raise
 
     def release(self) -> None:
-        os.close(self._lock)
-        _held.discard(self._key)
+        if not self._claimed:
+            os.close(self._lock)
+            _held.discard(self._key)
 
     def result_is_latest(self) -> bool:
         """Whether the result was written after the checkpoint, and so holds all that it does."""
@@ -124,3 +134,19 @@ class OutputDirectory:
             raise QsarError(
                 f"{self.path}: cannot be written ({error.strerror}); free some space or choose another --out"
             ) from error
+
+
+class Output:
+    """The output directory, which rank 0 alone holds. Every method is collective."""
+
+    def __init__(self, path: str | os.PathLike[str], world: World) -> None:
+        self._world = world
+        self._held = world.together(lambda: [OutputDirectory(path)] if world.is_root else [])
+
+    def do(self, work: Callable[[OutputDirectory], T]) -> T:
+        """Run `work` on rank 0, and give its value, or its error, to every rank."""
+        return self._world.on_root(lambda: work(self._held[0]))
+
+    def close(self) -> None:
+        for directory in self._held:
+            directory.release()

@@ -29,23 +29,31 @@ def load_survey(path: str | os.PathLike[str]) -> Survey:
         return read_survey(file)
 
 
+def load_slow_times(path: str | os.PathLike[str], rows: slice) -> Survey:
+    """A run of the slow times of a line that `load_survey` has accepted. The other echoes are not read."""
+    with open_hdf5(path) as file:
+        return read_survey(file, rows)
+
+
 def save_survey(survey: Survey, path: str | os.PathLike[str]) -> None:
     """Write a survey file, atomically."""
     with new_hdf5(path) as file:
         write_survey(survey, file)
 
 
-def read_survey(group: h5py.Group) -> Survey:
-    """The survey stored under `group`."""
+def read_survey(group: h5py.Group, rows: slice | None = None) -> Survey:
+    """The survey stored under `group`, or only these `rows` of its slow times."""
     positions, weights = dataset(group, "antenna/positions"), dataset(group, "antenna/weights")
     antenna = Antenna(positions, weights, str(text(group["antenna"].attrs.get("kind", "line"))))
+    if rows:
+        antenna = Antenna(antenna.positions[rows], antenna.weights[rows], antenna.kind)
     return Survey(
         antenna,
         Pulse(attribute(group, "pulse", "centre_frequency"), attribute(group, "pulse", "half_duration")),
         _read_region(group),
-        _read_echo(group, antenna),
-        optional_dataset(group, "receiver/positions"),
-        _read_truth(group),
+        _read_echo(group, antenna, rows),
+        dataset(group, "receiver/positions", rows) if "receiver/positions" in group else None,
+        None if rows else _read_truth(group),
         _read_background(group),
         total=_echo_flag(group, "total", False),
         calibrated=_echo_flag(group, "calibrated", True),
@@ -168,14 +176,14 @@ def _echo_flag(group: h5py.Group, name: str, default: bool) -> bool:
     return bool(value[0])
 
 
-def _read_echo(group: h5py.Group, antenna: Antenna) -> Sweep | Traces:
+def _read_echo(group: h5py.Group, antenna: Antenna, rows: slice | None) -> Sweep | Traces:
     if "echo/spectrum" in group or ("echo/frequency" in group and "echo/time" not in group):
-        frequency, spectrum = dataset(group, "echo/frequency"), dataset(group, "echo/spectrum")
+        frequency, spectrum = dataset(group, "echo/frequency"), dataset(group, "echo/spectrum", rows)
         return Sweep(frequency, spectrum, bool(np.any(group["echo"].attrs.get("discrete", 0))))
     if "echo/signal" in group:
-        signal = dataset(group, "echo/signal")
+        signal = dataset(group, "echo/signal", rows)
     elif "echo/field" in group:
-        field = finite_array("echo/field", dataset(group, "echo/field"), (*antenna.weights.shape, "T"))
+        field = finite_array("echo/field", dataset(group, "echo/field", rows), (*antenna.weights.shape, "T"))
         signal = combine_elements(field, antenna.weights)
     else:
         raise InputError(

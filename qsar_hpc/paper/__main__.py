@@ -10,8 +10,9 @@ from contextlib import closing
 from pathlib import Path
 
 from qsar_hpc.console.command import new_parser, run_command
-from qsar_hpc.console.outputs import Output, say
+from qsar_hpc.console.outputs import say
 from qsar_hpc.files.atomic import write_atomically
+from qsar_hpc.files.output import Output
 from qsar_hpc.files.tables import save_tables
 from qsar_hpc.paper import cases
 from qsar_hpc.paper.findings import Findings, gather

@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NoReturn
 
 from qsar_hpc.errors import QsarError
@@ -72,6 +73,9 @@ def join_world() -> World:
 
 def abort(world: World, status: int) -> NoReturn:
     """End every rank now. The others may be waiting for this one, and would wait for ever."""
+    if note := os.environ.get("QSAR_STATUS_FILE"):  # for a job script whose launcher loses the status
+        with suppress(OSError), open(note, "r+") as file:
+            file.write(f"{status:<3}")
     sys.stdout.flush()
     sys.stderr.flush()
     if world.comm:

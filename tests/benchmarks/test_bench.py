@@ -20,7 +20,9 @@ def tables(directory, suite):
 
 
 def test_the_suites_of_one_process_write_their_tables(tmp_path):
-    suites = sorted(set(bench.SUITES) - {"inversion", "model", "backprojection", "first_step"})
+    suites = sorted(
+        set(bench.SUITES) - {"inversion", "model", "backprojection", "first_step", "batch", "batch_model"}
+    )
     assert bench.main([*suites, "--quick", "--out", str(tmp_path)]) == 0
     assert {path.stem for path in tmp_path.glob("*.md")} == {"machine", *suites}
     assert {path.stem for path in tmp_path.glob("*.png")} == {"accuracy", "strong", "weak", "size"}

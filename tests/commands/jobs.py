@@ -28,7 +28,7 @@ ENVIRONMENT.pop("PYTHONUNBUFFERED", None)
 WITH_FAULT = """
 import os, resource, signal, sys, time
 from qsar_hpc import QsarError, invert
-from qsar_hpc.console import invert_job
+from qsar_hpc.jobs import checkpointed
 from qsar_hpc.inversion.driver import Inversion
 
 def iterate(self, real=Inversion.iterate):
@@ -37,7 +37,7 @@ def iterate(self, real=Inversion.iterate):
 {fault}
         yield progress
 
-Inversion.iterate, invert_job.WORK_TO_A_WRITE = iterate, 0
+Inversion.iterate, checkpointed.WORK_TO_A_WRITE = iterate, 0
 sys.exit(invert.main())
 """
 HOLD = "print('holding', flush=True)\nwhile not os.path.exists({!r}): time.sleep(0.01)"

@@ -12,9 +12,10 @@ import h5py
 import numpy as np
 import pytest
 
-from qsar_hpc import Sweep, load_result, save_survey
-from qsar_hpc.console import invert_job
+from qsar_hpc import Sweep, load_result, save_result, save_survey
+from qsar_hpc.console.progress import ProgressDisplay
 from qsar_hpc.invert import main
+from qsar_hpc.jobs import checkpointed
 from tests.commands import jobs
 from tests.commands.jobs import FLAGS, assert_same_as_unbroken, command, finish, read_until, run, started
 from tests.scenes import lossy_survey, small_survey
@@ -190,7 +191,7 @@ def test_a_second_ctrl_c_stops_at_once_and_keeps_the_checkpoint(survey, tmp_path
 def test_slow_checkpoints_are_spaced_out_but_a_signal_and_the_end_get_theirs(out, invert, monkeypatch):
     written, said_so_far = [], []
 
-    def save(*state, real=invert_job.save_checkpoint):
+    def save(*state, real=checkpointed.save_checkpoint):
         real(*state)
         written.append(state[-1])
 
@@ -199,9 +200,9 @@ def test_slow_checkpoints_are_spaced_out_but_a_signal_and_the_end_get_theirs(out
         if len(said_so_far) == 3:
             signal.raise_signal(signal.SIGUSR1)
 
-    monkeypatch.setattr(invert_job, "WORK_TO_A_WRITE", 1e9)
-    monkeypatch.setattr(invert_job, "save_checkpoint", save)
-    monkeypatch.setattr(invert_job.ProgressDisplay, "update", update)
+    monkeypatch.setattr(checkpointed, "WORK_TO_A_WRITE", 1e9)
+    monkeypatch.setattr(checkpointed, "save_checkpoint", save)
+    monkeypatch.setattr(ProgressDisplay, "update", update)
     assert invert("--resume")[0] == 75 and written == [False, False] and len(said_so_far) == 4
     assert invert("--resume")[0] == 0 and written == [False, False, False, True]
     assert_same_as_unbroken(out)
@@ -212,3 +213,11 @@ def test_two_ranks_save_checkpoints_between_tries(tmp_path):
     status, said = run(command(tmp_path / "lossy.h5", tmp_path, "--tries", "1", ranks=2, fault="pass"))
     assert status == 0 and said.count("try: ") > 1, said
     assert load_result(tmp_path / "result.h5").conductivity is not None
+
+
+def test_start_goes_on_from_an_earlier_map(out, invert, tmp_path):
+    save_result(jobs.unbroken(), tmp_path / "earlier.h5")
+    assert invert("--start", str(tmp_path / "earlier.h5"))[0] == 0
+    assert load_result(out / "result.h5").objective[0] < 0.2 * jobs.unbroken().objective[0]
+    status, said = invert("--start", str(tmp_path / "none.h5"))
+    assert status == 2 and "none.h5: no such file" in said

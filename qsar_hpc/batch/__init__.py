@@ -1,0 +1,1 @@
+"""Many surveys in one job, and long lines as many stretches."""
