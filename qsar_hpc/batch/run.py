@@ -8,10 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import psutil
+
 from qsar_hpc.batch.agenda import Agenda, Report, Watcher
 from qsar_hpc.batch.sources import Given, Sizing, named, require_options, size_up
 from qsar_hpc.batch.worker import Batch, perform
 from qsar_hpc.files.output import Output
+from qsar_hpc.machine.memory import node_memory
 from qsar_hpc.parallel.queue import work_through
 from qsar_hpc.parallel.team import Team, assemble
 from qsar_hpc.parallel.world import World
@@ -72,6 +75,9 @@ def run(batch: Batch, agenda: Agenda, team: Team) -> dict[str, Report]:
     world = team.world
     with closing(Output(batch.out, world)) as output:
         _, group = world.split(group_count(batch, agenda, world.size))
+        if group.size < world.size:
+            held = psutil.Process().memory_info().rss
+            batch = replace(batch, room=node_memory() / len(world.node_ranks) + held)
         work_through(agenda, world, group, partial(perform, batch, team, group))
         reports = {
             name: replace(report, outcome=replace(report.outcome, source=batch.label(name)))

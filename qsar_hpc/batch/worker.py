@@ -1,5 +1,6 @@
 """One task of a batch, on one group of ranks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
@@ -14,7 +15,7 @@ from qsar_hpc.batch.joining.line import join
 from qsar_hpc.batch.joining.seams import Part
 from qsar_hpc.batch.sources import Source
 from qsar_hpc.batch.stretches import stretch_of, with_ground, with_slow_times
-from qsar_hpc.errors import QsarError, TemporaryError, naming
+from qsar_hpc.errors import InputError, QsarError, TemporaryError, naming
 from qsar_hpc.files.batch import STRETCHES
 from qsar_hpc.files.inputs import is_survey, load_input
 from qsar_hpc.files.output import Output, OutputDirectory
@@ -42,6 +43,7 @@ class Batch:
     longest: the most that a stretch's core may be, m; None leaves it to the line, and 0 cuts no line.
     alone: there is one survey, whose result goes into `out` itself.
     signals: gains a name when this rank is asked to stop.
+    room: this rank's share of its node's memory, bytes, where other groups use that too.
     """
 
     sources: Mapping[str, Source]
@@ -53,6 +55,7 @@ class Batch:
     start: Result | None = None
     alone: bool = False
     signals: Sequence[str] = ()
+    room: float = math.inf
 
     def label(self, name: str) -> str:
         """What messages and results call a survey."""
@@ -92,6 +95,7 @@ def _invert(batch: Batch, team: Team, task: Task, tell: Tell) -> Report:
             return done
         with naming(label):
             inversion = Inversion(survey, settings, team, batch.start)
+            _require_room(inversion, batch.room)
             checkpointed.begin(inversion, output, batch.resume)
             checkpointed.iterate(inversion, output, batch.signals, lambda progress: tell(progress.fraction))
             if not inversion.finished:
@@ -99,6 +103,17 @@ def _invert(batch: Batch, team: Team, task: Task, tell: Tell) -> Report:
             result = replace(inversion.result(), source=label)
         return output.do(
             lambda there: _report(task, result, there, _store(task, result, there, inputs), survey)
+        )
+
+
+def _require_room(inversion: Inversion, room: float) -> None:
+    """An inversion's own check counts all the memory that is free, which every group is about to take."""
+    world = inversion.team.world
+    needed = max((size.total_bytes(world.size) for size in inversion.sizes), default=0.0)
+    if inversion.team.device.name == "cpu" and needed > (share := sum(world.allgather(room))):
+        raise InputError(
+            f"needs about {needed / 1e9:.3g} GB, and the share of its {world.size} rank(s) is "
+            f"{share / 1e9:.3g} GB; raise --ranks-per-survey, or put fewer ranks on a node"
         )
 
 

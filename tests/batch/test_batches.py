@@ -5,7 +5,11 @@ import signal
 import pytest
 
 from qsar_hpc import invert, load_result, reconstruct_many, save_survey
+from qsar_hpc.batch.agenda import Task
+from qsar_hpc.batch.worker import Batch, perform
 from qsar_hpc.inversion.driver import Inversion
+from qsar_hpc.parallel.team import assemble
+from qsar_hpc.parallel.world import World
 from tests.commands import jobs
 from tests.commands.jobs import FLAGS, SETTINGS, assert_same_as_unbroken
 from tests.scenes import small_survey, with_echo
@@ -66,6 +70,12 @@ def test_from_python_a_crash_is_one_outcomes_error(tmp_path, monkeypatch, capsys
     assert len(outcomes["good"].bodies) == len(load_result(outcomes["good"].path).bodies) > 0
     assert_same_as_unbroken(tmp_path / "good")
     assert shares[-1] == pytest.approx(1) and capsys.readouterr() == ("", "")
+
+
+def test_a_survey_too_big_for_its_groups_share_of_memory_is_refused_with_the_fix(tmp_path):
+    with assemble(World(), "cpu") as team:
+        report = perform(Batch({"a": SURVEY}, tmp_path, room=1e8), team, team.world, Task("a"), print)
+    assert "raise --ranks-per-survey" in report.outcome.error
 
 
 @pytest.mark.parametrize("flags", [("--stretch", "-1"), ("--stretch", "nan"), ("--ranks-per-survey", "0")])

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from argparse import Namespace
+from dataclasses import asdict
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from qsar_hpc import Settings, image, invert, load_result, reconstruct, save_result, save_survey
 from qsar_hpc.console.inversion_flags import settings_from
+from qsar_hpc.results.maps import physical_maps
 from qsar_hpc.wave.cpu.device import CpuDevice
 from tests.scenes import cylinder, exact_survey, small_survey
 
@@ -36,15 +38,16 @@ def test_the_result_file_has_the_documented_layout(run):
     flags = "--iterations 2 --objective fwi --no-disks --tries 1 --no-self-calibrate --conductivity"
     out = run(invert, small_survey(5), *flags.split())
     with h5py.File(out / "result.h5") as file, h5py.File(out / "checkpoint.h5") as checkpoint:
-        assert (file.attrs["format"], file.attrs["version"]) == ("qsar-result", 2)
-        assert (checkpoint.attrs["format"], checkpoint.attrs["version"]) == ("qsar-checkpoint", 2)
+        assert (file.attrs["format"], file.attrs["version"]) == ("qsar-result", 3)
+        assert (checkpoint.attrs["format"], checkpoint.attrs["version"]) == ("qsar-checkpoint", 3)
         assert file["permittivity"].shape == (len(file["y"]), len(file["x"]))
         assert (file["x"][()].mean(), file["y"][()].mean()) == pytest.approx((0.3, -0.1))
         assert len(file["history/rom"]) == 1 + sum(len(one["seconds"]) - 1 for one in file["stages"].values())
         assert np.array_equal(file["history/objective"], file["history/fwi"])
 
-        # The last iterate, drawn as docs/formats.md says.
-        stage = file[f"stages/{len(file['stages'])}"]
+        # The last iterate on pixels, before the bodies' refit, drawn as docs/formats.md says.
+        stage, result = file[f"stages/{len(file['stages']) - 1}"], load_result(out / "result.h5")
+        maps = physical_maps(result.survey, result.stages[-2], -1)
         used, knee = np.pad(stage["pixels"], 1), stage.attrs["loss_knee"]
         axes = [stage.attrs["lattice_side"] * (np.arange(count) - (count - 1) / 2) for count in used.shape]
         y, x = np.meshgrid(file["y"][()] + 0.1, file["x"][()] - 0.3, indexing="ij")
@@ -54,8 +57,8 @@ def test_the_result_file_has_the_documented_layout(run):
             table = np.zeros(used.shape)
             table[used] = values
             drawn = background + RegularGridInterpolator(axes, table)((y[inside], x[inside]))
-            np.testing.assert_allclose(file[name][()][inside], drawn, atol=1e-6)
-    assert load_result(out / "result.h5").settings == Settings(
+            np.testing.assert_allclose(maps[name][inside], drawn, atol=1e-6)
+    assert result.settings == Settings(
         iterations=2,
         objective="fwi",
         disks=False,
@@ -85,7 +88,7 @@ def test_a_result_survives_its_file(tmp_path):
     for name in ("permittivity", "conductivity", "reflectivity", "corrections", "warnings", "timings"):
         np.testing.assert_equal(getattr(again, name), getattr(result, name))
     for read, written in zip((again.fit, *again.stages), (result.fit, *result.stages), strict=True):
-        np.testing.assert_equal(vars(read), vars(written))
+        np.testing.assert_equal(asdict(read), asdict(written))
     assert np.array_equal(again.iterate(-1, -1), result.permittivity)
 
 

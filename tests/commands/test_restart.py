@@ -72,7 +72,7 @@ def test_a_signal_during_start_up_still_ends_with_a_usable_result(stopped):
 
 def test_a_log_gets_plain_lines(stopped):
     said = stopped[2]
-    assert re.search(r"\ntry: peeling\nstage 1/\d+  iteration 1  misfit ", said)
+    assert re.search(r"\ntry: layer stripping\nstage 1/\d+  iteration 1  misfit ", said)
     assert "%|" not in said and "\x1b" not in said
 
 
@@ -81,11 +81,11 @@ def test_resuming_on_other_numbers_of_ranks_ends_at_the_same_map(survey, out, in
     terminate = "os.kill(os.getpid(), signal.SIGTERM)"
     status, said = run(command(survey, out, "--resume", ranks=3, fault=terminate, on=[2]))
     assert status == 75, said  # the signal reached the last rank alone
-    assert said.count("resuming in stage 1 of 'peeling', after iteration 1") == 1
+    assert said.count("resuming in stage 1 of 'layer stripping', after iteration 1") == 1
     assert load_result(out / "result.h5").stop_reason == "stopped by SIGTERM"
 
     status, said = invert("--resume")
-    assert status == 0 and "resuming in stage" in said and "stage 1/" not in said
+    assert status == 0 and "resuming in stage" in said and "stage 1/" not in said.partition(", then")[0]
     assert_same_as_unbroken(out)
     assert (out / "result.1.h5").read_bytes() == first
 
@@ -172,7 +172,7 @@ def test_sigkill_in_the_middle_of_a_write_leaves_the_last_checkpoint(survey, out
     assert run(command(survey, out, "--resume", fault=die))[0] == -signal.SIGKILL
     assert len(list(out.glob(".*.partial"))) == 2
     status, said = invert("--resume")
-    assert status == 0 and "stage 1 of 'peeling', after iteration 2" in said
+    assert status == 0 and "stage 1 of 'layer stripping', after iteration 2" in said
     assert_same_as_unbroken(out)
     assert [path.name for path in out.glob(".*.partial")] == [".notes.partial"]
 
