@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import interpn
+import scipy  # it loads `interpolate`, which is slow, on first use
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.inversion.model.conductors import with_metal
@@ -64,7 +64,7 @@ def _of_result(
         found = (
             np.nan
             if values is None
-            else interpn((result.y, result.x), values * 1.0, points, bounds_error=False)
+            else scipy.interpolate.interpn((result.y, result.x), values * 1.0, points, bounds_error=False)
         )
         return np.broadcast_to(np.where(np.isnan(found), beyond, found), points[0].shape)
 

@@ -157,6 +157,8 @@ class Experiment:
             middle + step * np.arange(-n, n + 1) for middle, n in zip(self.region.centre, counts, strict=True)
         )
         permittivity, conductivity = self.scene.sample(x, y)
+        if (metal := self.scene.conductors(x, y)) is not None:
+            permittivity[metal <= 0] = np.nan
         truth = Truth(x, y, permittivity, conductivity if conductivity.any() else None)
         if background.is_free_space:
             return truth

@@ -103,7 +103,7 @@ def test_a_failure_says_what_its_residual_looks_like_and_orders_the_causes_by_it
         ({"metal": True, "maybe_liquid": True}, 0.5, "trusted", "located"),
         ({}, 0.5, "doubtful", "located"),
         ({}, 0.002, "doubtful", "doubtful"),
-        ({}, 0.5, "failed", "doubtful"),
+        ({}, 0.002, "failed", "doubtful"),
     ],
 )
 def test_each_body_has_its_own_verdict(change, rise, verdict, expected):

@@ -133,6 +133,19 @@ def made_solid(estimate: Estimate, gap: float = GAP) -> Estimate:
     return _cleared(with_metal(estimate, shapely.union_all(posts + added)), shapely.union_all(added))
 
 
+def hollowed(estimate: Estimate) -> Estimate:
+    """With each conductor's largest dent opened into a cavity, whose far wall no small step could find."""
+    wall, metal, cavities = GAP * estimate.basis.side, metal_area(estimate), []
+    for part in estimate.shapes.only(Kind.METAL):
+        hull, inside = part.area.convex_hull, part.area.buffer(-wall)
+        dent = max(shapely.get_parts(hull.difference(part.area)), key=lambda one: one.area, default=None)
+        if dent is not None and not dent.buffer(-wall).is_empty and not inside.buffer(-wall).is_empty:
+            cavities.append(inside.union(dent.buffer(1.5 * wall).intersection(hull.buffer(-wall))))
+    if not cavities:
+        return estimate
+    return with_metal(estimate, metal.difference(shapely.union_all(cavities)))
+
+
 def _cleared(estimate: Estimate, area: BaseGeometry) -> Estimate:
     kept = ~shapely.contains_xy(area, estimate.pixels.points)
     conductivity = None if estimate.conductivity is None else estimate.conductivity * kept

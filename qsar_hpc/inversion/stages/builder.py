@@ -145,7 +145,7 @@ class StageBuilder:
             partial(self._penalty, plan, pixels),
             plan.outlines or (scan.is_ringed and min(data, maps * pixels.size) <= MOST_EXACT),
             settings.iterations or ITERATIONS,
-            partial(_has_converged, plan, "fwi" if plan.course.outlines else settings.objective),
+            partial(_has_converged, plan, settings.objective),
             least_squares=plan.course.outlines,
             floor=OUTLINE_FLOOR if plan.course.outlines else PIXEL_FLOOR,
         )
@@ -202,7 +202,7 @@ class StageBuilder:
         prior = frame.prior
         precision = errors.variance(misfit) / prior.spread**2
         if plan.outlines:
-            return Gaussian(precision, prior.lower, errors.price(misfit, FEW))
+            return Gaussian(precision, prior.lower, errors.price(misfit, 1))
         count, scales = (1 + (Free.LOSS in plan.free)) * pixels.size, np.zeros(frame.size)
         faces = () if plan.course.outlines else frame.estimate.shapes
         metal = sum(length(part.outline) for part in faces) / pixels.side
@@ -225,11 +225,13 @@ class StageBuilder:
 def _has_converged(plan: Plan, objective: str, record: StageHistory) -> bool:
     """A window is not left until it is fitted, or fits no better for more patience."""
     assert record.errors is not None
-    if plan.course.outlines and not plan.outlines:
-        return True  # one step shows where a body was missed
+    if (
+        plan.course.outlines
+    ):  # one step on pixels shows where a body was missed; outlines end by their promise
+        return not plan.outlines
     before, after = record.objectives[objective][-2:]
     if record.iterations > 1 and record.errors.excess(after) >= (1 - PROGRESS) * record.errors.excess(before):
         return True
     # Metal makes most of an echo and is drawn all but exactly, so what it leaves is still the other bodies'.
     errors = replace(record.errors, floor=OUTLINE_FLOOR) if record.shapes[-1] else record.errors
-    return not (plan.last or plan.outlines or errors.has_room_for(after, FEW))
+    return not (plan.last or errors.has_room_for(after, FEW))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from qsar_hpc.inversion.model.conductors import WIDE_GAP, made_solid
+from qsar_hpc.inversion.model.conductors import WIDE_GAP, hollowed, made_solid
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.problem import Iterate, StageProblem
 from qsar_hpc.inversion.shapes.pruning import pruned
@@ -77,6 +77,7 @@ INSTRUMENT = Move("instrument", "the instrument", Course(CONTINUATION), Free.INS
 BODIES = Move("bodies", "the bodies", _OUTLINES)
 # From bodies.
 FEWER = Move("fewer", "fewer bodies", _OUTLINES, edit=pruned)
+HOLLOW = Move("hollow", "hollow metal", _OUTLINES, edit=lambda _, point: hollowed(point.estimate))
 MISSED = Move("missed", "a body that was missed", Course(pixels=Pixels.ALL, outlines=True))
 BODY_LOSS = Move("body loss", "their loss", _OUTLINES, Free.LOSS)
 BODY_INSTRUMENT = Move("body instrument", "the instrument", _OUTLINES, Free.INSTRUMENT)

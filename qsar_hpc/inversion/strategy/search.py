@@ -110,6 +110,8 @@ class Search:
             self._ends.append(end)
             if not number or self._prefers(end, self._best):
                 self._best = end
+            elif end.has_outlines and self._best.has_outlines and not self._prefers(self._best, end):
+                break  # two starts agree, so what is left is the measurement's
         if not self._best.has_outlines:
             self._best = self._improved(self._best, math.inf)
         return self._best if self._best.has_outlines else self._bodies(self._best)
@@ -133,7 +135,9 @@ class Search:
         if bodies and self._is_fitted(bodies):
             return bodies
         again = [moves.AGAIN] * (self._windows and attempt.key.count(moves.AGAIN.key) < 2)
-        more = self._unknowns_for(attempt, moves.INSTRUMENT, moves.LOSS) * near
+        # Where bodies fit as well as the pixels, they have asked for these already.
+        asked = bodies is not None and not self._prefers(attempt, bodies)
+        more = self._unknowns_for(attempt, moves.INSTRUMENT, moves.LOSS) * (near and not asked)
         onward = (more + again if self._excess(attempt) < NEARLY else again + more) * (
             not self._is_fitted(attempt)
         )
@@ -146,6 +150,7 @@ class Search:
         best = self._pruned(self._make([pixels.then(moves.BODIES)]))
         while self._has_room(best, BODY) and self._excess(best) < FAR:
             more = self._unknowns_for(best, moves.BODY_INSTRUMENT, moves.BODY_LOSS)
+            more += [moves.HOLLOW] * bool(self._last(best).shapes_at(-1).of(Kind.METAL))
             tried = [best.then(move) for move in more + [moves.MISSED] * (self._excess(best) < NEARLY)]
             made = [self._make(tried[number:]) for number in range(len(tried))]
             ends = [self._pruned(one) for one in made if self._last(one).outcome != ABANDONED]
@@ -173,10 +178,12 @@ class Search:
     def _prefers(self, rival: Attempt, holder: Attempt) -> bool:
         """The one rule: of two attempts, the one with more unknowns must fit better by their price."""
         ends = self._last(holder), self._last(rival)
-        added = added_unknowns(holder, rival, ends)
-        if added < 0 and moves.MISSED.key not in rival.key[len(holder.key) :]:
+        onward = rival.key[len(holder.key) :] if holder in rival.chain else ()
+        # A cavity's outline follows the body's own, so only its depth and its walls' thickness are new.
+        added = 2 if moves.HOLLOW.key in onward else added_unknowns(holder, rival, ends)
+        if added < 0 and moves.MISSED.key not in onward:
             return not _errors(ends[0]).favours(ends[1].misfit, ends[0].misfit, -added)
-        least = BODY if rival.has_outlines else RESTART
+        least = 2 if rival.has_outlines else RESTART
         return _errors(ends[1]).favours(ends[0].misfit, ends[1].misfit, max(added, least))
 
     def _make(self, attempts: Sequence[Attempt]) -> Attempt:
