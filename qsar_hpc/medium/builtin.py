@@ -39,7 +39,7 @@ def metal_tank(wavelength: float) -> Scene:
     hull = [(0.3, -2.1), (0.3, 1.7), (0.7, 2.3), (1.4, 1.8), (1.4, -1.9), (0.8, -2.4)]
     turret = [(0.4, -0.6), (-0.6, -0.4), (-0.6, 0.6), (0.4, 1.1)]
     gun = Segment(
-        (-0.25 * wavelength, 0.7 * wavelength), (-0.6 * wavelength, 2.4 * wavelength), 0.3 * wavelength
+        (-0.25 * wavelength, 0.7 * wavelength), (-1.4 * wavelength, 2.0 * wavelength), 0.3 * wavelength
     )
     metal = [Polygon(wavelength * np.array(corners)) for corners in (hull, turret)]
     case = Box((-0.25 * wavelength, -1.55 * wavelength), (0.55 * wavelength, 0.8 * wavelength))

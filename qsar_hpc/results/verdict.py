@@ -23,7 +23,8 @@ GRADED = 0.2
 ALL_ROUND, NARROW_VIEW = 300.0, 110.0  # degrees
 LONG_WAVES = 5.0  # the span of a band that holds a body's inside, and not only its edges
 WIDE_BAND = 2.5
-OUTWEIGHS = 3.0
+SIGNIFICANT = 2.0  # error bars, by which a body must differ from what is round it to be more than doubtful
+OUTWEIGHS = 3.0  # times all that is unexplained
 NOISY = 0.02  # of the echo's energy
 
 CALIBRATE = "calibrate the instrument on a known target, such as a metal rod"
@@ -110,6 +111,8 @@ def body_verdict(body: FoundBody, contrast: float, rise: float, evidence: Eviden
 
     In a map that is not trusted, a place is relied on only if its echo outweighs all that is unexplained.
     """
+    if not body.metal and not SIGNIFICANT * body.permittivity_error < contrast:
+        return "doubtful"
     if verdict != "trusted":
         return "located" if rise > OUTWEIGHS * (evidence.misfit - evidence.noise) > 0 else "doubtful"
     sure = not body.maybe_liquid if body.metal else body.permittivity_error < UNCERTAIN * contrast

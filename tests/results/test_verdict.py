@@ -100,6 +100,7 @@ def test_a_failure_says_what_its_residual_looks_like_and_orders_the_causes_by_it
     [
         ({}, 0.001, "trusted", "trusted"),
         ({"permittivity_error": 0.5}, 0.001, "trusted", "located"),
+        ({"permittivity_error": 0.9}, 0.001, "trusted", "doubtful"),
         ({"metal": True, "maybe_liquid": True}, 0.5, "trusted", "located"),
         ({}, 0.5, "doubtful", "located"),
         ({}, 0.002, "doubtful", "doubtful"),

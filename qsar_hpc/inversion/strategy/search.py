@@ -178,7 +178,7 @@ class Search:
     def _prefers(self, rival: Attempt, holder: Attempt) -> bool:
         """The one rule: of two attempts, the one with more unknowns must fit better by their price."""
         ends = self._last(holder), self._last(rival)
-        onward = rival.key[len(holder.key) :] if holder in rival.chain else ()
+        onward = rival.key[len(holder.key) :] if holder in rival.chain and holder.has_outlines else ()
         # A cavity's outline follows the body's own, so only its depth and its walls' thickness are new.
         added = 2 if moves.HOLLOW.key in onward else added_unknowns(holder, rival, ends)
         if added < 0 and moves.MISSED.key not in onward:
