@@ -78,6 +78,11 @@ def _parser() -> argparse.ArgumentParser:
         help="never estimate the instrument's gain, delay and ripple, errors in range, or clutter",
     )
     add(
+        "--pixels",
+        choices=CHOICES["pixels"],
+        help="whether a GPR line goes on from its layers, rebar and pipes to pixels (default: auto)",
+    )
+    add(
         "--solver",
         choices=CHOICES["solver"],
         help="of the Gauss-Newton step (default: by its size)",

@@ -58,7 +58,10 @@ def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> i
             require_memory(inversion.sizes, team)
         if arguments.dry_run:
             cores = sum(world.allgather(team.placement.cores))
-            say(world, *time_foreseen(foresee(inversion.stages, inversion.sizes), cores))
+            if inversion.stages:
+                say(world, *time_foreseen(foresee(inversion.stages, inversion.sizes), cores))
+            else:
+                say(world, "this line needs no pixels, so its run takes as long as this one, on one core")
             return 0
         with closing(Output(arguments.out, world)) as output:
             if news := checkpointed.begin(inversion, output, arguments.resume):

@@ -11,12 +11,13 @@ from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.run_time import Foresight
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.bodies import as_text
+from qsar_hpc.results.line_tables import body_rows, cover_summary, layer_rows
 from qsar_hpc.results.materials import body_table
 from qsar_hpc.results.result import Result
 
 
 def say(world: World, *lines: str) -> None:
-    if world.is_root:
+    if world.is_root and lines:
         print(*lines, sep="\n", flush=True)
 
 
@@ -27,6 +28,8 @@ def warn(warnings: Iterable[str]) -> None:
 
 def size_table(sizes: list[StageSize], ranks: int) -> list[str]:
     """The first try's grids, unknowns and memory. Stages on the same unknowns share a row, of maxima."""
+    if not sizes:
+        return []
     lines = ["stages      band, GHz         grid   steps   unknowns      solve  memory, GB"]
     last = 0
     for (unknowns, dense), alike in groupby(sizes, lambda size: (size.unknowns, size.dense)):
@@ -60,7 +63,11 @@ def _duration(seconds: float) -> str:
 
 def findings(result: Result) -> Iterator[str]:
     """The bodies, the fit, what was corrected, the verdict and the advice."""
-    if result.bodies or result.body_labels is not None:
+    if result.layers is not None:
+        yield as_text(layer_rows(result))
+        yield as_text(body_rows(result)) or "no body stands out from the layers"
+        yield from filter(None, [as_text(cover_summary(result))])
+    elif result.bodies or result.body_labels is not None:
         yield as_text(body_table(result)) or "no body stands out from the background"
     if fit := result.fit:
         noise = "cannot be told from these data" if fit.noise is None else f"is {percent(fit.noise)}"

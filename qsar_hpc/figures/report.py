@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -22,6 +22,7 @@ from qsar_hpc.results.materials import body_table, candidates_by_body
 from qsar_hpc.results.result import Result
 
 PAGE, BODIES, LAYERS = "report.html", "bodies.csv", "layers.csv"
+PIXELS = "pixels.html"  # of a GPR line that has them: the map, the fit and the course of the inversion
 
 
 def write_map(result: Result, directory: Path, name: str | None = None) -> Path:
@@ -41,6 +42,8 @@ def write_report(result: Result, directory: str | os.PathLike[str]) -> Path:
         write_bodies(result, directory / BODIES)
     if result.layers is not None:
         write_layers(result.layers, directory / LAYERS)
+        if result.stages:
+            write_atomically(directory / PIXELS, page(replace(result, layers=None)).encode(errors="replace"))
     write_atomically(directory / PAGE, page(result).encode(errors="replace"))
     return directory / PAGE
 

@@ -10,6 +10,7 @@ from qsar_hpc.errors import InputError, naming
 from qsar_hpc.files.atomic import new_hdf5
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, require_format
 from qsar_hpc.files.result import VERSION, read_run, version_for, write_run
+from qsar_hpc.radar.echo import Traces
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.results.settings import Settings
@@ -27,9 +28,12 @@ def sketch(survey: Survey) -> dict[str, np.ndarray]:
         "receiver/positions": np.zeros(1) if survey.receivers is None else survey.receivers,
         "pulse": np.array([survey.pulse.centre_frequency, 1 / survey.pulse.half_duration]),
         "region": np.array([*survey.region.centre, survey.region.radius]),
-        "echo/frequency": survey.sweep.frequency * (-1 if survey.sweep.discrete else 1),
-        "echo/spectrum": survey.sweep.spectrum,
     }
+    if isinstance(survey.echo, Traces) and survey.echo.current is None:
+        parts |= {"echo/time": survey.echo.time, "echo/signal": survey.echo.signal}
+    else:
+        parts["echo/frequency"] = survey.sweep.frequency * (-1 if survey.sweep.discrete else 1)
+        parts["echo/spectrum"] = survey.sweep.spectrum
     if survey.beyond_free_space:
         layers = survey.background
         parts["background"] = np.nan_to_num([*layers.permittivity, *layers.conductivity, *layers.interfaces])

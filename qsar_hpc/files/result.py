@@ -32,7 +32,7 @@ BODY_FLAGS = ("metal", "graded", "maybe_liquid")
 STAGE_SCALARS = ("scale", "lattice_side", "densest", "lowest", "boost", "outcome")
 LATER_SCALARS = ("loss_unit", "loss_knee", "attempt")
 STAGE_ARRAYS = ("disks", "pixels", "instrument")
-LATER_SETTINGS = ("tries", "self_calibrate")
+LATER_SETTINGS = ("tries", "self_calibrate", "pixels")
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:

@@ -83,6 +83,8 @@ def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
 
 def require_memory(sizes: list[StageSize], team: Team) -> None:
     """Refuse a job whose largest stage would not fit. Collective."""
+    if not sizes:
+        return
     size, world = max(sizes, key=lambda one: one.total_bytes(1)), team.world
     on_cpu, ranks = team.device.name == "cpu", len(world.node_ranks)
     each = size.host_bytes - INTERPRETER + on_cpu * size.device_bytes

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from qsar_hpc.inversion.budget import TooBig, require_memory, stage_size
+from qsar_hpc.inversion.budget import StageSize, TooBig, require_memory, stage_size
 from qsar_hpc.inversion.given import Start, estimate_of, known_of
+from qsar_hpc.inversion.ground.interpret import is_line_over_ground
+from qsar_hpc.inversion.ground.line_fit import LineFit
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.outcome import Ending, outcome
 from qsar_hpc.inversion.quality.diagnostics import objective_warnings, survey_doubts
 from qsar_hpc.inversion.runner import Runner
 from qsar_hpc.inversion.stages.clutter import with_clutter
+from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.strategy.moves import GIVEN, PAPER, Attempt
 from qsar_hpc.inversion.strategy.planner import DefaultPlanner, PapersPlanner, Planner
 from qsar_hpc.inversion.strategy.search import State
@@ -35,7 +40,8 @@ FIRST_ATTEMPT = 0.75  # of the work, as far as can be told beforehand
 class Inversion:
     """Runs the same on every rank; every method is collective.
 
-    `start` and `known` are as for `reconstruct`.
+    `start` and `known` are as for `reconstruct`. A GPR line's few unknowns are fitted at once. If they leave
+    nothing for pixels, there are no `stages`, and it is finished.
     """
 
     def __init__(
@@ -47,9 +53,23 @@ class Inversion:
         known: Sequence[Body] = (),
     ) -> None:
         refuse_phase_history(survey)
+        self.team, self.line, self._earlier_seconds, self._too_big = team, None, 0.0, ""
+        self._histories: dict[tuple[str, ...], list[StageHistory]] = {}
+        self._needs_pixels = (
+            settings.pixels == "always" or settings.conductivity or start is not None or bool(known)
+        )
+        if settings.schedule != "single" and is_line_over_ground(survey):
+            with team.clock.phase("layers and round bodies"):
+                self.line = team.world.on_root(partial(LineFit.of, survey, settings))
+            if not (self._needs_pixels or (self.line.has_room and settings.pixels == "auto")):
+                self.survey, self.settings, self.warnings = survey, settings, list(self.line.result.warnings)
+                self.stages: tuple[Stage, ...] = ()
+                self.sizes: list[StageSize] = []
+                return
+            survey = self.line.survey_for_pixels(survey)
         self.prepared = prepare_together(survey, team.world)
         survey = self.prepared.survey
-        self.survey, self.team, self.scan = survey, team, Scan.of(survey)
+        self.survey, self.scan = survey, Scan.of(survey)
         if settings.self_calibrate and settings.schedule != "single":
             clutter = team.world.on_root(lambda: with_clutter(self.scan).clutter)
             self.scan = self.scan.holding(clutter) if len(clutter) else self.scan
@@ -58,8 +78,7 @@ class Inversion:
         self._known = known_of(known, survey, self.scan, settings)
         self._doubts = [*self.prepared.findings.doubts, *survey_doubts(survey, self.scan, settings)]
         self.warnings = [*self._doubts, *objective_warnings(self.scan, settings)]
-        self._histories: dict[tuple[str, ...], list[StageHistory]] = {}
-        self._earlier_seconds, self._waves, self._too_big = 0.0, Waves(team, self._known), ""
+        self._waves = Waves(team, self._known)
         self._groups = {1: (0, self._waves)}
         self._plan(None if start is None else estimate_of(start, survey, self.scan, settings))
 
@@ -70,11 +89,13 @@ class Inversion:
 
     @property
     def finished(self) -> bool:
-        return bool(self._too_big) or not self._state().pending
+        return bool(self._too_big) or not self.stages or not self._state().pending
 
     def resume(self, history: list[StageHistory]) -> None:
         """Go on from where `history` ends. If an earlier release made it, go on from its best map."""
         self._earlier_seconds = max(record.seconds[-1] for record in history)
+        if not self.stages:
+            return
         if self.settings.schedule == "single":
             self._histories[(PAPER.key,)] = history
         elif not history[0].moves:
@@ -89,6 +110,8 @@ class Inversion:
 
     def belongs(self, history: list[StageHistory]) -> bool:
         """Whether `history` begins as this run would, or is one whose map can be gone on from."""
+        if not self.stages:
+            return True
         first, side = history[0], self.stages[0].basis.side * self.scan.units.wavelength
         mine = self.settings.schedule == "single" or first.moves == self._first.key
         return abs(first.lattice_side - side) < 1e-6 * side if mine else first.moves in ((), (GIVEN.key,))
@@ -103,6 +126,22 @@ class Inversion:
 
     def result(self, interruption: str = "") -> Result:
         """The best map so far, with its diagnostics. `interruption` says why, if it is not the last."""
+        if self.line is None:
+            return self._on_pixels(interruption)
+        if self.stages:
+            pixels = self._on_pixels(interruption)
+            if self._needs_pixels or not self.finished or self.line.yields_to(pixels):
+                return self.line.with_pixels(pixels)
+        return replace(self.line.result, **self._provenance())
+
+    def _provenance(self) -> dict[str, Any]:
+        return {
+            "settings": replace(self.settings, backend=self.team.device.name),
+            "timings": {**self.team.clock.seconds, "total": self._seconds()},
+            "versions": {**software_versions(), "ranks": str(self.team.world.size)},
+        }
+
+    def _on_pixels(self, interruption: str) -> Result:
         state, doubts, clock = self._state(), list(self._doubts), self.team.clock
         if self._too_big:
             doubts.append(f"the run ended early, with the best map so far, because {self._too_big}")
@@ -127,10 +166,8 @@ class Inversion:
             **fields,
             stages=stages,
             survey=self.survey,
-            settings=replace(self.settings, backend=self.team.device.name),
             stop_reason=stages[-1].outcome if self.finished else interruption,
-            timings={**clock.seconds, "total": self._seconds()},
-            versions={**software_versions(), "ranks": str(self.team.world.size)},
+            **self._provenance(),
         )
         return self.prepared.noted_in(result)
 
@@ -138,7 +175,9 @@ class Inversion:
         shared = self.survey, self.scan, self.settings
         single = self.settings.schedule == "single"
         self.planner: Planner = (
-            PapersPlanner(*shared) if single else DefaultPlanner(*shared, given, self._known)
+            PapersPlanner(*shared)
+            if single
+            else DefaultPlanner(*shared, given, self._known, self.line.rebar if self.line else ())
         )
         self._first = self.planner.state({}).pending[0]
         self.stages = self.planner.foreseen(self._first)

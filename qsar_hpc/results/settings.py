@@ -14,6 +14,7 @@ CHOICES = {
     "schedule": ("auto", "single"),
     "backend": ("auto", "cpu", "cuda"),
     "solver": ("auto", "dense", "iterative"),
+    "pixels": ("auto", "always", "never"),
 }
 
 
@@ -34,6 +35,8 @@ class Settings:
     disks: has no effect. It is accepted because an earlier release searched for disks.
     tries: at most, from the background, while the data have not been fitted.
     self_calibrate: fit the instrument's gain, delay and ripple, errors in range and clutter, if need be.
+    pixels: whether a GPR line goes on from its layers and round bodies to a map of pixels. "auto" does so
+        if the echoes require it.
     """
 
     objective: str = "rom"
@@ -49,6 +52,7 @@ class Settings:
     disks: bool = True
     tries: int = 6
     self_calibrate: bool = True
+    pixels: str = "auto"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

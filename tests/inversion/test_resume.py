@@ -14,7 +14,7 @@ from tests.scenes import hopeless_survey, lossy_survey, small_survey
 CASES = {
     "attempts that go on from a map": (lossy_survey, Settings(iterations=2, spacing=0.25, tries=1)),
     "attempts from the background": (hopeless_survey, Settings(iterations=1, spacing=0.3, tries=2)),
-    "a line with metal": (short_line, Settings(iterations=1, spacing=0.2)),
+    "a line with metal": (short_line, Settings(iterations=1, spacing=0.2, pixels="always")),
     "one pulse": (small_survey, Settings(schedule="single", iterations=3, spacing=0.25)),
 }
 

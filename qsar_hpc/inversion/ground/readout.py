@@ -119,7 +119,6 @@ class Readout:
                     permittivity=float(around[body]) if metal else filling,
                     permittivity_error=np.nan if metal else filling * float(filling_error[body]),
                     metal=metal,
-                    maybe_liquid=metal and line.real_antenna,
                     verdict=self._verdict(body),
                     outline=tuple(
                         zip(

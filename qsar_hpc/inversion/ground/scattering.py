@@ -253,7 +253,7 @@ def _slopes(
     slopes[COVER], slopes[RADIUS] = deeper * body.cover, deeper * body.radius
     for column in (RADIUS,) if metal else (RADIUS, FILLING, WALL):
         slopes[column] += by_body(values + NUDGE * np.eye(5)[column], site.wavenumber)
-    for column in np.flatnonzero(free):
+    for column in np.flatnonzero(free).tolist():
         nudged = Strata(ground.values + NUDGE * np.eye(len(free))[column])
         other = Site(waves, nudged, body.depth[0], site.top, site.layer)
         slopes[5 + column] = by_field(other.lit(phases).reshape(lit.shape) * changes - lit) / NUDGE

@@ -1,5 +1,6 @@
 """An inversion's attempts: their stages, where each begins, and which come next. Solver units."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
@@ -10,7 +11,7 @@ import shapely
 
 from qsar_hpc.inversion.model.conductors import with_metal
 from qsar_hpc.inversion.model.estimate import Estimate
-from qsar_hpc.inversion.model.instrument import DELAY, GAIN, PHASE
+from qsar_hpc.inversion.model.instrument import DELAY
 from qsar_hpc.inversion.model.known import Known
 from qsar_hpc.inversion.stages.builder import StageBuilder
 from qsar_hpc.inversion.stages.paper import PapersMethod
@@ -19,11 +20,11 @@ from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.stages.view import view
 from qsar_hpc.inversion.strategy import moves
 from qsar_hpc.inversion.strategy.moves import Attempt
-from qsar_hpc.inversion.strategy.rebar import RADIUS, Bars, find_bars
 from qsar_hpc.inversion.strategy.search import Histories, Search, State
 from qsar_hpc.medium.basis import Basis
 from qsar_hpc.medium.pixels import Mosaic
 from qsar_hpc.radar.survey import Survey
+from qsar_hpc.results.bodies import FoundBody
 from qsar_hpc.results.history import ABANDONED, NO_METAL, StageHistory
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.results.verdict import ALL_ROUND
@@ -58,16 +59,26 @@ class Planner(Protocol):
 
 
 class DefaultPlanner:
-    """given: an estimate to go on from, before any start from the background."""
+    """given: an estimate to go on from, before any start from the background.
+
+    rebar: the metal that a line's hyperbolas show.
+    """
 
     def __init__(
-        self, survey: Survey, scan: Scan, settings: Settings, given: Estimate | None, known: Known | None
+        self,
+        survey: Survey,
+        scan: Scan,
+        settings: Settings,
+        given: Estimate | None,
+        known: Known | None,
+        rebar: Sequence[FoundBody] = (),
     ) -> None:
         self.builder, self.scan, self._given = StageBuilder(survey, scan, settings, known), scan, given
         self._tries, self._plans = settings.tries, dict[Attempt, tuple[Plan, ...]]()
         self._allowed = (
             Free.LOSS | Free.INSTRUMENT if settings.self_calibrate else Free.LOSS
         ) & ~self.builder.always_free
+        self._rebar = rebar
         self._uncalibrated = survey.advice.direct_wave == "air"
 
     def state(self, histories: Histories) -> State:
@@ -135,23 +146,15 @@ class DefaultPlanner:
             starts += map(Attempt, (moves.LOSSY, moves.EARLY, moves.GENTLY))
         else:
             starts = [Attempt(moves.CONTINUE), Attempt(moves.CONTINUE_LOSSY)]
-            if self._rebar is not None:
+            if self._rebar:
                 gain = Free.INSTRUMENT & self._allowed if self._uncalibrated else Free.NOTHING
                 starts.insert(0, Attempt(replace(moves.REBAR, frees=gain)))
         starts = [Attempt(moves.GIVEN)] * (self._given is not None) + starts
         return [one for one in starts if one.move.frees in self._allowed]
 
-    @cached_property
-    def _rebar(self) -> Bars | None:
-        bands = self.builder.bands
-        return find_bars(self.scan, bands.weight(bands.whole, self.scan.recording.frequency))
-
     def _with_rebar(self, estimate: Estimate) -> Estimate:
-        bars = self._rebar
-        assert bars is not None
-        if estimate.instrument is not None:
-            estimate.instrument[[GAIN, PHASE]] = np.log(abs(bars.gain)), np.angle(bars.gain)
-        return with_metal(estimate, shapely.MultiPoint(bars.centres).buffer(RADIUS / self.scan.index))
+        bars = [shapely.Polygon(self.scan.units.position(np.array(bar.outline))) for bar in self._rebar]
+        return with_metal(estimate, shapely.union_all(bars))
 
 
 class PapersPlanner:
