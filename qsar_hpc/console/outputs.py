@@ -6,6 +6,7 @@ from itertools import groupby
 
 from qsar_hpc.console.command import loading_libraries
 from qsar_hpc.figures.verdict import headline, percent
+from qsar_hpc.files.atomic import write_atomically
 from qsar_hpc.files.output import OutputDirectory
 from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.run_time import Foresight
@@ -93,3 +94,9 @@ def publish(
 
     written = write_report(result, directory.path) if page else write_map(result, directory.path)
     print(f"wrote {written}")
+    if result.migrated is not None:
+        with loading_libraries():
+            from qsar_hpc.figures.line_picture import quick_look_picture
+
+        write_atomically(directory.path / "section.png", quick_look_picture(result))
+        print(f"wrote {directory.path / 'section.png'}")

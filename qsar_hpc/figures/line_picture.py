@@ -1,4 +1,4 @@
-"""A GPR line as one picture: its B-scan over its section, which is migrated or else fitted."""
+"""A GPR line as one picture: its B-scan over its section, migrated with its polarity."""
 
 import io
 

@@ -10,6 +10,8 @@ from qsar_hpc.imaging.airborne import ground_image
 from qsar_hpc.imaging.first_step.image import first_step_image
 from qsar_hpc.imaging.options import ImageOptions
 from qsar_hpc.imaging.sar import sar_image
+from qsar_hpc.inversion.ground.interpret import is_line_over_ground
+from qsar_hpc.inversion.ground.quick_look import QuickLook, speed_note, with_plates_ground
 from qsar_hpc.parallel.team import Team, assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.preparation.prepare import prepare_together
@@ -66,8 +68,33 @@ def image_by(
         raise InputError(
             "a taper is for airborne phase history; this survey's pulse shapes its band. Leave it out"
         )
+    if method == "sar" and is_line_over_ground(survey):
+        return _quick_look(team, survey, options, progress)
     prepared = prepare_together(survey, team.world)
     if method == "sar":
         return prepared.noted_in(sar_image(prepared.survey, team, options.pixel, progress))
     settings = replace(settings, objective=method)
     return prepared.noted_in(first_step_image(prepared.survey, settings, team, options.pixel, progress))
+
+
+def _quick_look(
+    team: Team, survey: Survey, options: ImageOptions, progress: Callable[[float], object]
+) -> Result:
+    """A GPR line's envelope, with its B-scan and its signed section beside that. Collective."""
+    world = team.world
+    given = world.on_root(lambda: with_plates_ground(survey))
+    prepared = prepare_together(given, world)
+    image = prepared.noted_in(sar_image(prepared.survey, team, options.pixel, progress))
+
+    def look() -> dict[str, Any]:
+        quick = QuickLook.of(given, prepared.survey.background.permittivity[1])
+        return {"radargram": quick.radargram, "migrated": quick.migrated(image.x, image.y)}
+
+    speed = speed_note(survey, prepared)
+    return replace(
+        image,
+        **world.on_root(look),
+        survey=replace(image.survey, notes=survey.notes),
+        corrections=(*image.corrections, speed),
+        timings={"total": team.clock.elapsed},
+    )

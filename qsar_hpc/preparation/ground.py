@@ -90,6 +90,9 @@ def _uppermost(hyperbolas: list[Hyperbola], scan: RawScan, rest: np.ndarray) -> 
 def consensus(hyperbolas: list[Hyperbola], systematic: float) -> Estimate | None:
     """Their robust mean, or None if they cannot tell. `systematic` is the relative error of the model."""
     clear = [each for each in hyperbolas if each.explained > CLEAR and each.error < WORST_ERROR]
+    if not clear:  # in a mat, each is crossed by its neighbours' flanks, and then their number must do
+        crossed = [each for each in hyperbolas if each.explained > CLEAR / 2 and each.error < WORST_ERROR]
+        clear, systematic = crossed * (len(crossed) >= MOST_HYPERBOLAS / 2), 2 * systematic
     if not clear:
         return None
     logs, errors = np.log([each.permittivity for each in clear]), np.array([each.error for each in clear])

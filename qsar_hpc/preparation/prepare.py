@@ -97,7 +97,7 @@ def prepare(survey: Survey) -> Prepared:
     if common:
         echoes = without_direct_wave(scan, time_zero)
         findings.notes.append(
-            "the mean trace was removed from the echoes and the model, and flat echoes with it"
+            "the mean trace, and flat echoes with it, is left out of the map's pixels, but not of the B-scan"
         )
     elif survey.total:
         echoes = echoes - direct_waves(scan, background, kind, current, len(echoes))

@@ -64,7 +64,11 @@ def test_the_curvature_lacks_the_mean_trace_as_the_echoes_do(dense):
         return (upper + np.triu(upper, 1).T) @ direction if dense else model.product(direction)
 
     with assemble(World(), "cpu") as team:
-        plan = Inversion(replace(short_line(), advice=Advice(mean_removed=True)), Settings(spacing=0.2, pixels="always"), team)
+        plan = Inversion(
+            replace(short_line(), advice=Advice(mean_removed=True)),
+            Settings(spacing=0.2, pixels="always"),
+            team,
+        )
         problem = StageProblem(plan.stages[0], 0.0, plan.settings, Waves(team))
         # A layer, whose echo is mostly the mean trace.
         direction = 0.02 * np.exp(-((problem.stage.basis.points[:, 1] / 0.05) ** 2))

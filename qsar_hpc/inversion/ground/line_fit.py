@@ -16,6 +16,7 @@ from qsar_hpc.inversion.ground.readout import Readout
 from qsar_hpc.inversion.ground.strata import Strata
 from qsar_hpc.inversion.strategy.search import PIXEL_MAP
 from qsar_hpc.optimise.selection import ErrorModel
+from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.bodies import FoundBody
 from qsar_hpc.results.layers import Layers
@@ -33,13 +34,14 @@ class LineFit:
 
     misfit: its share of the echoes less their mean, which is what pixels are given.
     has_room: whether pixels could be favoured over it at all.
-    rebar: the metal that pixels may start from.
+    rebar, ground: the metal that pixels may start from, and the layers that they lie in.
     """
 
     result: Result
     misfit: float
     has_room: bool
     rebar: tuple[FoundBody, ...]
+    ground: Background
 
     @classmethod
     def of(cls, survey: Survey, settings: Settings) -> "LineFit":
@@ -71,17 +73,24 @@ class LineFit:
             corrections=notes_on(found, readout),
             background_error=readout.background_error,
         )
+        plain = _plain(fitted)
         order = np.argsort(fitted.section.bodies.x)
-        sure = [row for row in listed if hyperbolas.evidence_for(fitted, order[row]).with_it < SURE]
+        sure = [row for row in listed if hyperbolas.evidence_for(plain, order[row]).with_it < SURE]
         rebar = tuple(readout.bodies[row] for row in sure if readout.bodies[row].metal)
-        return cls(result, _varying_misfit(fitted), _has_room(found), rebar)
+        ground = readout.background
+        if fitted.line.real_antenna and np.isnan(found.survey.background.conductivity).any():
+            # Its fitted loss holds the beam too, and whatever is not round.
+            ground = Background(
+                ground.permittivity, [0, *[np.nan] * len(ground.interfaces)], ground.interfaces
+            )
+        return cls(result, _varying_misfit(fitted), _has_room(found, plain), rebar, ground)
 
     def survey_for_pixels(self, survey: Survey) -> Survey:
         """That `survey`, over the layers that were found."""
         assert self.result.background_error is not None
         error = float(self.result.background_error[1]) or None
         advice = replace(survey.advice, permittivity_error=error)
-        return replace(survey, background=self.result.survey.background, advice=advice)
+        return replace(survey, background=self.ground, advice=advice)
 
     def yields_to(self, pixels: Result) -> bool:
         """The one rule."""
@@ -116,7 +125,7 @@ class LineFit:
             pixels,
             survey=replace(pixels.survey, notes=mine.survey.notes),
             bodies=tuple(map(covered, pixels.bodies)),
-            layers=_uniform(mine.layers),
+            layers=_uniform(mine.layers, background),
             radargram=mine.radargram,
             evidence=pixels.evidence
             | {name: value for name, value in mine.evidence.items() if "strongest" in name},
@@ -177,36 +186,40 @@ def _varying_misfit(fitted: Fitted) -> float:
     return float(left / (whole + 1e-30))
 
 
-def _has_room(found: Interpretation) -> bool:
-    """Pixels lie in one ground under an ideal antenna, so they cannot follow what else was needed here."""
-    fitted, line, section = found.fitted, found.fitted.line, found.fitted.section
+def _plain(fitted: Fitted) -> Fitted:
+    """The same bodies as pixels would have them: in one ground, and under an ideal antenna."""
+    section, antenna, kept = fitted.section, fitted.section.antenna, slice(DELAY + 1)
+    if not len(section.bodies):
+        return fitted
+    if fitted.line.real_antenna:
+        antenna = replace(
+            antenna,
+            shapes=antenna.shapes[kept],
+            values=antenna.values[kept],
+            spread=antenna.spread[kept],
+            timed=False,
+        )
+    uniform = Strata(np.tile(section.strata.typical.values, (len(fitted.line.x), 1)))
+    return fitted.changed(replace(section, strata=uniform, antenna=antenna), 4)
+
+
+def _has_room(found: Interpretation, plain: Fitted) -> bool:
+    """Pixels cannot follow a ground that changes, or a real antenna, though those may stand in for bodies."""
+    fitted, line = found.fitted, found.fitted.line
     if (
         line.housed
         or found.findings.silent
         or not line.is_dense
-        or (line.real_antenna and not len(section.bodies))
+        or (line.real_antenna and not len(fitted.section.bodies))
     ):
         return False
-    antenna = section.antenna
-    if line.real_antenna:
-        antenna = replace(
-            antenna,
-            shapes=antenna.shapes[: DELAY + 1],
-            values=antenna.values[: DELAY + 1],
-            spread=antenna.spread[: DELAY + 1],
-            timed=False,
-        )
-    uniform = Strata(np.tile(section.strata.typical.values, (len(line.x), 1)))
-    plain = fitted.changed(replace(section, strata=uniform, spread=0 * section.spread, antenna=antenna), 2)
-    floor = GRID_ERROR + max(plain.misfit - fitted.misfit, 0)
+    floor = GRID_ERROR + max(plain.misfit - fitted.misfit, 0) / 2
     return replace(line.errors, floor=floor).has_room_for(fitted.misfit, PIXEL_MAP)
 
 
-def _uniform(layers: Layers) -> Layers:
-    """As they are in the middling trace, all along."""
-    names = ("bottom", "permittivity", "conductivity")
-    rows = {name: getattr(layers, name) for name in (*names, *(f"{name}_error" for name in names))}
-    return replace(
-        layers,
-        **{name: np.median(values, axis=1, keepdims=True) + 0 * layers.x for name, values in rows.items()},
-    )
+def _uniform(layers: Layers, background: Background) -> Layers:
+    """As they are in the middling trace, all along, and with the loss of that `background`."""
+    names = ("bottom", "bottom_error", "permittivity", "permittivity_error", "conductivity_error")
+    rows = {name: np.median(getattr(layers, name), axis=1) for name in names}
+    rows["conductivity"] = np.array(background.conductivity[1:])
+    return replace(layers, **{name: values[:, None] + 0 * layers.x for name, values in rows.items()})

@@ -1,6 +1,6 @@
 """A line migrated with its flat echoes in and its polarity kept, at one wave speed and with no search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -12,33 +12,54 @@ from qsar_hpc.inversion.ground.line import STEP, Line
 from qsar_hpc.inversion.ground.section import Section
 from qsar_hpc.inversion.ground.start import first_section
 from qsar_hpc.inversion.ground.strata import Strata
-from qsar_hpc.preparation.findings import Estimate, Findings
-from qsar_hpc.preparation.prepare import USUAL_PERMITTIVITY, condition
+from qsar_hpc.preparation.findings import Findings
+from qsar_hpc.preparation.prepare import USUAL_PERMITTIVITY, Prepared, condition
+from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.survey import Survey
+from qsar_hpc.radar.units import LIGHT_SPEED
 from qsar_hpc.results.layers import Radargram
 
 PLATE_ERROR = 0.03  # relative, of the top layer's permittivity when nothing under it is fitted
 
 
+def with_plates_ground(survey: Survey) -> Survey:
+    """With the top layer's permittivity from the surface's echo, if that is unknown and there is a plate
+    shot.
+    """
+    given = survey.background
+    if survey.plate is None or not np.isnan(given.permittivity[1]):
+        return survey
+    fitted = QuickLook.of(survey, survey.advice.permittivity_guess or USUAL_PERMITTIVITY).fitted
+    top = float(fitted.section.strata.typical.permittivity[0])
+    background = Background(np.nan_to_num(given.permittivity, nan=top), given.conductivity, given.interfaces)
+    return replace(
+        survey, background=background, advice=replace(survey.advice, permittivity_error=PLATE_ERROR * top)
+    )
+
+
+def speed_note(survey: Survey, prepared: Prepared) -> str:
+    """The wave speed at which that `survey` was migrated, and where it came from."""
+    ground, source = prepared.survey.background.permittivity[1], "as the survey gives it"
+    if np.isnan(survey.background.permittivity[1]) and prepared.findings.permittivity:
+        source = "from the plate shot" if survey.plate else prepared.findings.permittivity.method
+    unused = "; only `qsar invert` uses the known depth" * bool(survey.advice.known_depth)
+    return f"the wave speed is {LIGHT_SPEED * 1e-9 / np.sqrt(ground):.3f} m/ns, {source}{unused}"
+
+
 @dataclass(frozen=True, eq=False)
 class QuickLook:
-    """Of a line whose top layer has about that `permittivity`, if a plate shot tells it."""
+    """A line that is `fitted` with nothing but its antenna's height, over a `surface` at that y."""
 
     fitted: Fitted
     surface: float
-    permittivity: Estimate | None
 
     @classmethod
-    def of(cls, survey: Survey, permittivity: float | None = None) -> "QuickLook":
+    def of(cls, survey: Survey, permittivity: float) -> "QuickLook":
+        """With that `permittivity` wherever the survey leaves it unknown."""
         findings = Findings()
         survey, scan = condition(survey, findings)
-        guess = permittivity or survey.advice.permittivity_guess or USUAL_PERMITTIVITY
-        fitted = Fitted.of(*first_section(survey, scan, guess, findings))
-        fitted, found = fitted if fitted.line.on_ground or survey.plate is None else fitted.improved(3), None
-        if survey.plate and np.isnan(survey.background.permittivity[1]):
-            value = float(fitted.section.strata.typical.permittivity[0])
-            found = Estimate(value, PLATE_ERROR * value, "from the plate shot")
-        return cls(fitted, survey.background.interfaces[0], found)
+        fitted = Fitted.of(*first_section(survey, scan, permittivity, findings))
+        return cls(fitted if fitted.line.on_ground else fitted.improved(3), survey.background.interfaces[0])
 
     @property
     def radargram(self) -> Radargram:

@@ -106,6 +106,9 @@ class Readout:
         around = grounds.permittivity[np.arange(len(bodies)), grounds.layer(bodies.cover)]
         spread = drawn.std(axis=0)
         cover_error = self._depth_error(bodies.cover, spread[:, 1] * bodies.cover, around)
+        # An echo that is ill explained is ill timed, by up to a quarter of a period.
+        left = np.array([hyperbolas.evidence_for(self._fitted, body).with_it for body in range(len(bodies))])
+        cover_error = np.hypot(cover_error, np.sqrt(left / around) / 8 * (not line.real_antenna))
         filling_error = np.hypot(spread[:, FILLING], np.hypot(FILLING_ERROR, self._found.speed_error))
         found, turn = [], np.linspace(0, 2 * np.pi, 24, endpoint=False)
         for body in np.argsort(bodies.x):
