@@ -6,7 +6,7 @@ The paper's are drawn in central wavelengths, and their beams come from the left
 import numpy as np
 
 from qsar_hpc.medium.scene import Body, Scene
-from qsar_hpc.medium.shapes import Box, Disk, Polygon, Segment
+from qsar_hpc.medium.shapes import Box, Disk, Polygon, Segment, Shape
 from qsar_hpc.radar.background import Background
 
 STEEL = 7e6  # S/m
@@ -41,9 +41,9 @@ def metal_tank(wavelength: float) -> Scene:
     gun = Segment(
         (-0.25 * wavelength, 0.7 * wavelength), (-1.4 * wavelength, 2.0 * wavelength), 0.3 * wavelength
     )
-    metal = [Polygon(wavelength * np.array(corners)) for corners in (hull, turret)]
+    metal: list[Shape] = [*(Polygon(wavelength * np.array(corners)) for corners in (hull, turret)), gun]
     case = Box((-0.25 * wavelength, -1.55 * wavelength), (0.55 * wavelength, 0.8 * wavelength))
-    return Scene((Body(case, 2.3), *(Body(shape, 1.0, STEEL) for shape in (*metal, gun))))
+    return Scene((Body(case, 2.3), *(Body(shape, 1.0, STEEL) for shape in metal)))
 
 
 def buried() -> Scene:

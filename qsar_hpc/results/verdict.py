@@ -14,7 +14,7 @@ UNEXPLAINED = 0.012, 0.005
 MOVED = 0.25, 0.12
 EXACT = 5e-4  # uniform bodies that leave no more, noise and all, are proof against a narrow view too
 UNCERTAIN, DRIFT = 0.1, 0.05
-GAIN = 1.6  # the most by which a calibrated instrument is believed to be off, either way
+MOST_GAIN = 1.6  # the most by which a calibrated instrument is believed to be off, either way
 OUTLINES = 0.1  # from one side
 PATCHWORK = 0.8
 RIVAL = 0.15
@@ -152,7 +152,7 @@ def _causes(evidence: Evidence) -> tuple[str, ...]:
     # Whatever is wrong with the first face spoils all that comes after it, so it counts for more.
     likeness = {
         RANGE: face + shared + late / 2,
-        POLARISATION: face + late / 2 + (not 1 / GAIN < evidence.gain < GAIN),
+        POLARISATION: face + late / 2 + (not 1 / MOST_GAIN < evidence.gain < MOST_GAIN),
         DISPERSION: late / 2 + shared,
         SHORT: shared + late / 2,
         CHECK: 3 * early + late / 2,
@@ -200,7 +200,7 @@ def _objections(evidence: Evidence) -> Iterator[tuple[str, list[str]]]:
             f"the values would move by {evidence.drift:.0%} of their contrast if the materials disperse",
             [DISPERSION],
         )
-    if not 1 / GAIN < evidence.gain < GAIN:
+    if not 1 / MOST_GAIN < evidence.gain < MOST_GAIN:
         reason = (
             f"the echoes fit only with a gain of {evidence.gain:.2g}, which a calibrated survey cannot have"
         )

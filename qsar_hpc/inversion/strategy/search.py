@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
+from qsar_hpc.inversion.model.instrument import GAIN
 from qsar_hpc.inversion.shapes.pruning import BODY, unknowns_of
 from qsar_hpc.inversion.stages.builder import PIXEL_FLOOR
 from qsar_hpc.inversion.stages.plans import Free
@@ -17,6 +18,7 @@ from qsar_hpc.inversion.strategy.moves import Attempt, Move
 from qsar_hpc.medium.shape_model import Kind
 from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.results.history import ABANDONED, StageHistory
+from qsar_hpc.results.verdict import MOST_GAIN
 
 Histories = Mapping[tuple[str, ...], list[StageHistory]]
 
@@ -202,6 +204,12 @@ class Search:
     def _is_fitted(self, attempt: Attempt) -> bool:
         """Whether no other map of pixels could be told from it."""
         record = self._last(attempt)
+        if (
+            self._windows
+            and record.instrument is not None
+            and abs(record.instrument[GAIN]) > math.log(MOST_GAIN)
+        ):
+            return False  # a faint map and a large gain can stand in for much that the model lacks
         return not replace(_errors(record), floor=PIXEL_FLOOR).has_room_for(record.misfit, RESTART)
 
     def _has_room(self, attempt: Attempt, unknowns: float) -> bool:
