@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--schedule",
         choices=CHOICES["schedule"],
-        help="peel in time on pixels (default), or the paper's one pulse on Gaussians",
+        help="layer stripping on pixels (default), or the paper's one pulse on Gaussians",
     )
     add("--iterations", type=int, metavar="N", help="at most, in each stage")
     add(

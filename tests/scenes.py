@@ -47,7 +47,7 @@ def with_echo(survey, spectrum):
 
 @cache
 def lossy_survey(slow_times):
-    """One that the first try cannot fit, and a try that goes on from it can."""
+    """One that the first attempt cannot fit, and one that goes on from it can."""
     return exact_survey([cylinder(0.1, -0.1, 0.5, 1.8, 0.06)], slow_times)
 
 

@@ -28,7 +28,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def size_table(sizes: list[StageSize], ranks: int) -> list[str]:
-    """The first try's grids, unknowns and memory. Stages on the same unknowns share a row, of maxima."""
+    """The first attempt's grids, unknowns and memory. Stages on the same unknowns share a row, of maxima."""
     if not sizes:
         return []
     lines = ["stages      band, GHz         grid   steps   unknowns      solve  memory, GB"]
@@ -52,7 +52,7 @@ def time_foreseen(foresight: Foresight, cores: int) -> list[str]:
     worth = foresight.ranks_worth_having
     times = (f"{_duration(foresight.seconds(n))} on {n}" for n in sorted({1, cores, worth}))
     return [
-        f"time of the first try, roughly, by CPU cores: {', '.join(times)}",
+        f"time of the first attempt, roughly, by CPU cores: {', '.join(times)}",
         f"ranks worth having: {worth}; more would be idle over half of the time, or add nothing",
     ]
 

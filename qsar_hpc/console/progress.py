@@ -35,7 +35,7 @@ class ProgressDisplay:
         line = f"stage {progress.stage}/{progress.stages}  iteration {progress.iteration}"
         line += f"  misfit {progress.misfit:.2e}"
         if self._shown and progress.attempt != self._place[0]:  # the bar has no room for a name
-            tqdm.write(f"try: {progress.attempt}", sys.stdout)
+            tqdm.write(f"attempt: {progress.attempt}", sys.stdout)
         self._place = place
         self._show(progress.fraction, line)
 

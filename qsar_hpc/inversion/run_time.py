@@ -1,4 +1,4 @@
-"""How long a first try will take on CPU cores, to within a factor of two or so, before any solve."""
+"""How long a first attempt will take on CPU cores, to within a factor of two or so, before any solve."""
 
 import math
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Foresight:
 
 
 def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
-    """For these `stages` of one try, each with its size."""
+    """For these `stages` of one attempt, each with its size."""
     slow_times, shared, serial = len(stages[0].scan.sources), 0.0, START
     for stage, size in zip(stages, sizes, strict=True):
         iterations = ITERATIONS_USED * stage.iterations

@@ -9,7 +9,7 @@ class Progress:
 
     misfit: the objective over its value in free space.
     fraction: an estimate of the share of the work that is done.
-    attempt: the name of the try that these stages belong to; empty if the schedule has only one.
+    attempt: the name of the attempt that these stages belong to; empty if the schedule has only one.
     """
 
     stage: int

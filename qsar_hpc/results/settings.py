@@ -23,7 +23,7 @@ class Settings:
     """The defaults are the same for every scene.
 
     objective: "rom" fits the Cholesky factors of the Gramians, "fwi" the data themselves.
-    schedule: "auto" peels in time and works up the band, on pixels; "single" is the paper's method.
+    schedule: "auto" strips layers and then widens the band; "single" is the paper's method.
     iterations: at most, in each stage. None leaves it to the schedule.
     backend: "cpu", "cuda", or "auto" for a GPU where there is one.
     spacing: the side of the paper's lattice, and of two pixels, in central wavelengths in the background.
@@ -33,7 +33,7 @@ class Settings:
     boost: the η that lifts the Gramian's diagonal. None derives it from the noise.
     whiten: divide the spectrum of the pulse and antenna out of the FWI objective.
     disks: has no effect. It is accepted because an earlier release searched for disks.
-    tries: at most, from the background, while the data have not been fitted.
+    tries: starts from the background, at the most, while the data have not been fitted.
     self_calibrate: fit the instrument's gain, delay and ripple, errors in range and clutter, if need be.
     pixels: whether a GPR line goes on from its layers and round bodies to a map of pixels. "auto" does so
         if the echoes require it.

@@ -51,7 +51,7 @@ class EchoModel:
         self.receivers = (
             None if receivers is None else Receivers(device, probe, ring, receivers, share, frequency)
         )
-        self._probe = probe
+        self._probe, self._factors = probe, probe.grid.derivative_factors(frequency)
         self._phase = self.solver.phase ** (2 if receivers is None else 1)
         self._loss_response = self.grid.loss_response(frequency)
 
@@ -100,7 +100,7 @@ class EchoModel:
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:
         """As `wave.setting.Model.derivative_scale`."""
-        return self.grid.derivative_factors(self.frequency) * self._phase[slow_time]
+        return self._factors * self._phase[slow_time]
 
     @cached_property
     def _sent(self) -> DeviceArray:

@@ -101,7 +101,7 @@ def test_a_run_description_sets_the_tries_and_a_flag_overrides_it():
 def test_a_dry_run_prints_the_sizes_and_writes_nothing(run, capsys):
     assert not run(invert, small_survey(5), "--dry-run").exists()
     heading, *rows, time, ranks = capsys.readouterr().out.partition("stages")[2].splitlines()
-    assert time.startswith("time of the first try") and ranks.startswith("ranks worth having: ")
+    assert time.startswith("time of the first attempt") and ranks.startswith("ranks worth having: ")
     assert {"grid", "unknowns", "memory,"} <= set(heading.split())
     spans = [[int(end) for end in row.split()[0].split("-")] for row in rows]
     assert [span[0] for span in spans] == [1, *(span[-1] + 1 for span in spans[:-1])]

@@ -72,7 +72,7 @@ def test_a_signal_during_start_up_still_ends_with_a_usable_result(stopped):
 
 def test_a_log_gets_plain_lines(stopped):
     said = stopped[2]
-    assert re.search(r"\ntry: layer stripping\nstage 1/\d+  iteration 1  misfit ", said)
+    assert re.search(r"\nattempt: layer stripping\nstage 1/\d+  iteration 1  misfit ", said)
     assert "%|" not in said and "\x1b" not in said
 
 
@@ -211,7 +211,7 @@ def test_slow_checkpoints_are_spaced_out_but_a_signal_and_the_end_get_theirs(out
 def test_two_ranks_save_checkpoints_between_tries(tmp_path):
     save_survey(lossy_survey(7), tmp_path / "lossy.h5")
     status, said = run(command(tmp_path / "lossy.h5", tmp_path, "--tries", "1", ranks=2, fault="pass"))
-    assert status == 0 and said.count("try: ") > 1, said
+    assert status == 0 and said.count("attempt: ") > 1, said
     assert load_result(tmp_path / "result.h5").conductivity is not None
 
 

@@ -202,7 +202,7 @@ class StageBuilder:
         prior = frame.prior
         precision = errors.variance(misfit) / prior.spread**2
         if plan.outlines:
-            return Gaussian(precision, prior.lower, errors.price(misfit, 1))
+            return Gaussian(precision, prior.lower, errors.price(misfit, 2))
         count, scales = (1 + (Free.LOSS in plan.free)) * pixels.size, np.zeros(frame.size)
         faces = () if plan.course.outlines else frame.estimate.shapes
         metal = sum(length(part.outline) for part in faces) / pixels.side
@@ -228,7 +228,7 @@ def _has_converged(plan: Plan, objective: str, record: StageHistory) -> bool:
     if (
         plan.course.outlines
     ):  # one step on pixels shows where a body was missed; outlines end by their promise
-        return not plan.outlines
+        return not (plan.outlines and record.errors.has_room_for(record.misfit, 1))
     before, after = record.objectives[objective][-2:]
     if record.iterations > 1 and record.errors.excess(after) >= (1 - PROGRESS) * record.errors.excess(before):
         return True
