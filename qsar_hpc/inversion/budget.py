@@ -56,10 +56,7 @@ def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
     slow_times, receivers = math.ceil(len(scan.sources) / team.world.size), scan.recording.echo.shape[1]
     sensitivity = 4 * 2 * receivers * len(demand.frequency) * stage.basis.size * stage.kept * cost.felt
     kept = min(slow_times * sensitivity, KEPT_BYTES) + slow_times * (maps * sensitivity + cost.signals)
-    # The Cholesky derivative takes the place of a solve's arrays. A GPU holds two whole cubes of it.
-    derivative = 0 if stage.gate is None or settings.objective != "rom" else len(stage.gate.window.times) ** 3
-    solve = max(cost.working, derivative * (1 if team.device.name == "cpu" else 4))
-    working = team.device.working_memory(int(solve + 2 * maps * sensitivity)) + cost.shared
+    working = team.device.working_memory(int(cost.working + 2 * maps * sensitivity)) + cost.shared
     rows = len(scan.sources) * 2 * receivers * len(demand.frequency)
     if stage.gate is not None:
         rows = min(rows, len(scan.sources) * receivers * len(stage.gate.window.times))

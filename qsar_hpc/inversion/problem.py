@@ -117,7 +117,7 @@ class StageProblem:
         factors, misfits = self.factors(point.estimate) / norm, self.misfits.by_name[self.objective]
 
         def of_one(index: int) -> tuple[Block, np.ndarray]:
-            linearised = misfits[index].linearise(real_form(point.echo[index]), device.xp)
+            linearised = misfits[index].linearise(real_form(point.echo[index]))
             found = self._block(linearised, derivatives(index), factors[index])
             if consumed:
                 solution.sensitivity[index] = None

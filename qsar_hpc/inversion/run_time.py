@@ -12,7 +12,7 @@ LEAST_EFFICIENCY = 0.5  # of a number of ranks that is worth having
 # Seconds on one core of a Zen 3, fitted to the phases of whole inversions.
 START, SET_UP = 1.5, 0.02  # of a run, and of a stage
 UPDATE = 2.3e-9  # of a node in a step, with its share of the spectra and the line search
-SLOW_TIME, DERIVATIVE = 1e-3, 3e-11  # of a Jacobian's block; the second is times its window's length⁴
+SLOW_TIME, DERIVATIVE = 1e-3, 5e-10  # of a Jacobian's block; the second is times its window's length³
 ENTRY, UNKNOWN = 2e-8, 2.5e-5  # in all of an iterative step: of the Jacobian, and on rank 0
 ROWS, MATRIX = 1e-10, 8e-12  # of factorising, times rows² × unknowns, or unknowns³
 
@@ -42,7 +42,7 @@ def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
     for stage, size in zip(stages, sizes, strict=True):
         iterations = ITERATIONS_USED * stage.iterations
         window = 0 if stage.gate is None else len(stage.gate.window.times)
-        block = SLOW_TIME + DERIVATIVE * window**4 * stage.scan.has_even_data
+        block = SLOW_TIME + DERIVATIVE * window**3 * stage.scan.has_even_data
         waves = UPDATE * math.prod(size.grid) * size.steps
         shared += (iterations + CONCLUSION * (stage is stages[-1])) * slow_times * (waves + block)
         step = UNKNOWN * size.unknowns

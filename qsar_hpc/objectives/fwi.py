@@ -1,7 +1,6 @@
 """The objective of full waveform inversion: the data themselves."""
 
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 
@@ -26,7 +25,7 @@ class DataMisfit:
     def value(self, echo: np.ndarray) -> float:
         return float(np.sum(self.residual(echo) ** 2))
 
-    def linearise(self, echo: np.ndarray, xp: ModuleType) -> Linearised:
+    def linearise(self, echo: np.ndarray) -> Linearised:
         return Linearised(self.residual(echo) @ self.synthesis, self.root)
 
 
@@ -40,7 +39,7 @@ class SpectralMisfit:
     def value(self, echo: np.ndarray) -> float:
         return float(np.sum((np.tile(self.weight, 2) * (echo - self.measured)) ** 2))
 
-    def linearise(self, echo: np.ndarray, xp: ModuleType) -> Linearised:
+    def linearise(self, echo: np.ndarray) -> Linearised:
         return Linearised(np.tile(self.weight, 2) ** 2 * (echo - self.measured), self.weight)
 
 

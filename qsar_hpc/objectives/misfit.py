@@ -62,8 +62,8 @@ class Misfit(Protocol):
     def value(self, echo: np.ndarray) -> float:
         """The sum of squares; infinite where it is not defined."""
 
-    def linearise(self, echo: np.ndarray, xp: ModuleType) -> Linearised:
-        """The Gauss-Newton model of `value` about `echo`. Large arrays on the way to it are `xp`'s."""
+    def linearise(self, echo: np.ndarray) -> Linearised:
+        """The Gauss-Newton model of `value` about `echo`."""
 
 
 @dataclass(frozen=True, eq=False)

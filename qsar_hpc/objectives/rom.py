@@ -1,7 +1,5 @@
 """The ROM's objective: the Cholesky factors of the Gramians."""
 
-from types import ModuleType
-
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
@@ -9,8 +7,6 @@ from scipy.linalg import lapack
 from qsar_hpc.objectives.misfit import EvenData, Linearised, square_root
 from qsar_hpc.rom.derivative import cholesky_derivative
 from qsar_hpc.rom.gramian import cholesky_factor
-
-SINGLE_PRECISION_BOOST = 0.05  # from this η on, float32 holds the Cholesky derivative's range
 
 
 class RomMisfit:
@@ -28,9 +24,8 @@ class RomMisfit:
             return np.inf
         return float(np.sum((factor @ self._inverse - self._identity) ** 2))
 
-    def linearise(self, echo: np.ndarray, xp: ModuleType) -> Linearised:
+    def linearise(self, echo: np.ndarray) -> Linearised:
         factor = cholesky_factor(self.data.of(echo), self.boost)
         ratio = factor @ self._inverse
-        dtype = np.float32 if self.boost >= SINGLE_PRECISION_BOOST else np.float64
-        curvature, slope = cholesky_derivative(factor, ratio, self.boost, self.data.synthesis, dtype, xp)
+        curvature, slope = cholesky_derivative(factor, ratio, self.boost, self.data.synthesis)
         return Linearised(slope[None], square_root(curvature))

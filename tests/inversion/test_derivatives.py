@@ -88,13 +88,15 @@ def setting(request):
         yield problem, point, equations, steps
 
 
-def residuals(problem, point):
-    """What the objective squares, but for a constant, straight from its definition."""
+def residuals(problem, point, about):
+    """What the objective squares, but for a constant, from its definition and as if `about` fitted the
+    data.
+    """
 
-    def of_one(misfit, one):
+    def of_one(misfit, one, centre):
         if isinstance(misfit, RomMisfit):
             model, measured = (
-                cholesky_factor(d, misfit.boost) for d in (misfit.data.of(one), misfit.data.measured)
+                cholesky_factor(d, misfit.boost) for d in (misfit.data.of(one), misfit.data.of(centre))
             )
             return model @ np.linalg.inv(measured)
         return (
@@ -103,7 +105,16 @@ def residuals(problem, point):
             else one @ misfit.synthesis.T
         )
 
-    return np.array([*map(of_one, problem.misfits.by_name[problem.objective], real_form(point.echo))])
+    return np.array(
+        [
+            *map(
+                of_one,
+                problem.misfits.by_name[problem.objective],
+                real_form(point.echo),
+                real_form(about.echo),
+            )
+        ]
+    )
 
 
 def test_the_gradient_in_each_kind_of_unknown_matches_central_differences(setting):
@@ -117,6 +128,6 @@ def test_the_compressed_blocks_hold_the_curvature_of_the_residual(setting):
     problem, point, equations, steps = setting
     for name, step in steps.items():
         curvature = sum(np.sum((block.values @ step[block.columns]) ** 2) for block in equations.blocks)
-        ahead, behind = (residuals(problem, problem.moved(point, sign * step)) for sign in (1, -1))
+        ahead, behind = (residuals(problem, problem.moved(point, sign * step), point) for sign in (1, -1))
         expected = np.sum((ahead - behind) ** 2) / 4 / problem.misfits.no_body[problem.objective]
         assert curvature == pytest.approx(expected, rel=0.05), name

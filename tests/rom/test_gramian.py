@@ -57,5 +57,7 @@ def test_the_cholesky_derivative_is_that_of_finite_differences(boost):
 
     jacobian = np.array([(ratio(1e-6 * one) - ratio(-1e-6 * one)).ravel() / 2e-6 for one in synthesis.T]).T
     curvature, slope = cholesky_derivative(cholesky_factor(model, boost), ratio(0), boost, synthesis)
-    np.testing.assert_allclose(curvature, jacobian.T @ jacobian, atol=1e-7 * curvature.max())
+    at_solution = jacobian.T.reshape(-1, 9, 9) @ linalg.inv(ratio(0))  # as if the model's data were measured
+    expected = np.einsum("aij,bij->ab", at_solution, at_solution)
+    np.testing.assert_allclose(curvature, expected, atol=1e-7 * curvature.max())
     np.testing.assert_allclose(slope, (ratio(0) - np.eye(9)).ravel() @ jacobian, atol=1e-7 * slope.max())

@@ -45,7 +45,7 @@ STRENGTH = 0.045  # of the total variation
 MOST_EXACT = 1900  # data or unknowns, whichever are fewer: beyond, an iterative step is the cheaper
 USUALLY_KEPT = 0.3  # of a large region's pixels, for the memory and the time that are foreseen
 ITERATIONS, PROGRESS = 9, 0.1  # of a stage, at the most; the least share of its excess that one must remove
-PIXEL_FLOOR, OUTLINE_FLOOR = 0.003, 0.0005  # the share of the echo that each leaves of a right estimate
+PIXEL_FLOOR = 0.003  # the share of the echo that pixels leave of a right estimate
 STRONGEST = (
     0.3  # of the peak of what bodies leave unexplained: only what is stronger may be one that was missed
 )
@@ -147,7 +147,7 @@ class StageBuilder:
             settings.iterations or ITERATIONS,
             partial(_has_converged, plan, settings.objective),
             least_squares=plan.course.outlines,
-            floor=OUTLINE_FLOOR if plan.course.outlines else PIXEL_FLOOR,
+            floor=self._preset.floor if plan.course.outlines else PIXEL_FLOOR,
         )
         if plan.outlines:
             return replace(stage, revised=partial(placed, scan=scan, instrument=self.instrument))
@@ -225,13 +225,11 @@ class StageBuilder:
 def _has_converged(plan: Plan, objective: str, record: StageHistory) -> bool:
     """A window is not left until it is fitted, or fits no better for more patience."""
     assert record.errors is not None
-    if (
-        plan.course.outlines
-    ):  # one step on pixels shows where a body was missed; outlines end by their promise
+    if plan.course.outlines:  # one step on pixels shows where a body was missed
         return not (plan.outlines and record.errors.has_room_for(record.misfit, 1))
     before, after = record.objectives[objective][-2:]
     if record.iterations > 1 and record.errors.excess(after) >= (1 - PROGRESS) * record.errors.excess(before):
         return True
     # Metal makes most of an echo and is drawn all but exactly, so what it leaves is still the other bodies'.
-    errors = replace(record.errors, floor=OUTLINE_FLOOR) if record.shapes[-1] else record.errors
+    errors = replace(record.errors, floor=RING.floor) if record.shapes[-1] else record.errors
     return not (plan.last or errors.has_room_for(after, FEW))

@@ -20,6 +20,7 @@ class Preset:
         windows.
     loss: the loss tangent that costs as much as a unit of permittivity. With more, loss takes every echo.
     sparsity: the weight of a map's own size, per wavelength, where it may fall below the background.
+    floor: the share of the echo that the grid leaves of bodies with the right outlines. Interfaces add to it.
     """
 
     top: float
@@ -32,11 +33,32 @@ class Preset:
     boost: float
     loss: float
     sparsity: float
+    floor: float
 
 
 RING = Preset(
-    TOP, 0.0, 3.2, lead=2.5, edge=1.5, spill=7.5, least_densest=3.1, boost=4.0, loss=0.3, sparsity=4.0
+    TOP,
+    0.0,
+    3.2,
+    lead=2.5,
+    edge=1.5,
+    spill=7.5,
+    least_densest=3.1,
+    boost=4.0,
+    loss=0.3,
+    sparsity=4.0,
+    floor=0.0005,
 )
 LINE = Preset(
-    2.0, 0.55, 2.5, lead=1.5, edge=1.0, spill=3.0, least_densest=1.5, boost=1.0, loss=0.3, sparsity=1.5
+    2.0,
+    0.55,
+    2.5,
+    lead=1.5,
+    edge=1.0,
+    spill=3.0,
+    least_densest=1.5,
+    boost=1.0,
+    loss=0.3,
+    sparsity=1.5,
+    floor=0.003,
 )

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from qsar_hpc.rom.derivative import cholesky_derivative
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.cuda import device as cuda_device
 from qsar_hpc.wave.cuda.kernel import GRAPH_STEPS
@@ -111,12 +110,3 @@ def test_the_normal_product_is_that_of_the_whole_jacobian(device, monkeypatch, r
         blocks.append(Block(device.xp.asarray(rows[:, columns]), columns))
     vector, whole = np.arange(9, dtype=np.float32), whole.reshape(12, 9)
     assert difference(device.normal_product(blocks, 9)(vector), whole.T @ whole @ vector) < 1e-6
-
-
-@pytest.mark.parametrize(("dtype", "allowed"), [(np.float32, 1e-5), (np.float64, 1e-13)])
-def test_the_cholesky_derivative_matches_the_cpu(device, dtype, allowed):
-    random = np.random.default_rng(1)
-    factor, ratio = np.triu(random.normal(0, 0.1, (2, 12, 12))) + np.eye(12)
-    synthesis = random.normal(size=(23, 30))
-    answers = (cholesky_derivative(factor, ratio, 0.1, synthesis, dtype, xp) for xp in (device.xp, np))
-    assert max(map(difference, *answers)) < allowed
