@@ -101,6 +101,8 @@ def _invert(batch: Batch, team: Team, task: Task, tell: Tell) -> Report:
             if not inversion.finished:
                 return Report(Outcome(name=task.name))
             result = replace(inversion.result(), source=label)
+        if task.ground and result.layers:
+            result = replace(result, layers=replace(result.layers, speed_source="the nearest stretch's"))
         return output.do(
             lambda there: _report(task, result, there, _store(task, result, there, inputs), survey)
         )

@@ -32,6 +32,7 @@ from qsar_hpc.radar.survey import Survey
 
 T = TypeVar("T")
 LINE_SPACING = 0.3  # m
+COPIES = 8  # of each line's time, among the many that are modelled
 
 
 def batch(options: Options) -> Tables:
@@ -45,6 +46,7 @@ def batch(options: Options) -> Tables:
         def invert(paths: list[str], ranks: int) -> tuple[Run, Path]:
             out = Path(scratch, f"out {next(numbers)}")
             words = [sys.executable, "-m", "qsar_hpc.invert", *paths, "--out", str(out), "--backend", "cpu"]
+            words += [word for name, value in _flags(options).items() for word in (f"--{name}", value)]
             return run(["env", "OMP_NUM_THREADS=1", *launcher(ranks), *words]), out
 
         numbers, many = itertools.count(), _parallel(line, count, Path(scratch))
@@ -73,33 +75,26 @@ def batch(options: Options) -> Tables:
 
 
 def batch_model(options: Options) -> Tables:
-    """64 lines, and a line of 100 m. One core does every task, and their CPU times are shared out again."""
+    """64 lines, and a line of 100 m. One core does the tasks, and their CPU times are shared out again."""
     require_alone(options, "batch_model")
     line, rows = _line(options), list[Row]()
-    count, length = (2, 2 * _length(line)) if options.quick else (64, 100.0)
+    count, length = (2, 2 * _length(line)) if options.quick else (8, 100.0)
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        many = _parallel(line, count, folder)
-        _record(
-            options, Batch(named(many[:1]), folder / "warm")
-        )  # loading is start-up, which is not modelled
-        for name, job in (
-            (f"{count} lines of {_length(line):.1f} m", Batch(named(many), folder / "many")),
-            (
-                f"a line of {length:.0f} m",
-                Batch(named(_long(line, length, folder)), folder / "long", alone=True),
-            ),
-        ):
-            record = _record(options, job)
-            whole, shared = replay(record, 1)
-            for ranks in sorted({1, *(options.ranks or (2, 8, 32))}):
-                seconds, inverting = replay(record, ranks)
-                row: Row = {"job": name, "tasks": len(record.tasks), "ranks": ranks, "seconds": seconds}
-                row |= {
-                    "efficiency": whole / ranks / seconds,
-                    "of the inversions alone": shared / ranks / inverting,
-                }
-                rows.append(row | {"seconds to read, join and index": seconds - inverting})
+        many, long = _parallel(line, count, folder), _long(line, length, folder)
+        _record(options, Batch(named(many[:1]), folder / "warm"))  # loading is start-up, and not modelled
+        lines = _record(options, Batch(named(many), folder / "many"))
+        records = {
+            f"{count * COPIES} lines of {_length(line):.1f} m": _multiplied(lines, folder / "many"),
+            f"a line of {length:.0f} m": _record(options, Batch(named(long), folder / "long", alone=True)),
+        }
+    for name, record in records.items():
+        whole, shared = replay(record, 1)
+        for ranks in sorted({1, *(options.ranks or (2, 8, 32))}):
+            seconds, inverting = replay(record, ranks)
+            row: Row = {"job": name, "tasks": len(record.tasks), "ranks": ranks, "seconds": seconds}
+            row |= {"efficiency": whole / ranks / seconds, "of the inversions": shared / ranks / inverting}
+            rows.append(row | {"seconds to read, join and index": seconds - inverting})
     return {"Batches: modelled from each task's CPU time, without start-up": rows}
 
 
@@ -110,7 +105,7 @@ class Record:
     sizings: dict[str, Sizing]
     tasks: dict[Task, tuple[Report, float]]
     reading: float
-    indexing: float
+    indexing: float = 0.0
 
 
 def replay(record: Record, ranks: int) -> tuple[float, float]:
@@ -133,6 +128,7 @@ def replay(record: Record, ranks: int) -> tuple[float, float]:
 
 
 def _record(options: Options, job: Batch) -> Record:
+    job = replace(job, flags=_flags(options))
     sizings, reading = _timed(lambda: {name: size_up(source, None) for name, source in job.sources.items()})
     agenda, tasks = Agenda(sizings, Watcher()), {}
     with assemble(options.world, "cpu", 1) as team:
@@ -141,10 +137,24 @@ def _record(options: Options, job: Batch) -> Record:
             if report.outcome.error:
                 raise QsarError(report.outcome.error)
             agenda.finish(task, report)
-    indexing = (
-        0.0 if job.alone else _timed(partial(write_overview, list(agenda.reports.values()), job.out))[1]
-    )
-    return Record(sizings, tasks, reading, indexing)
+    return Record(sizings, tasks, reading)
+
+
+def _multiplied(record: Record, out: Path) -> Record:
+    """As if its lines lay side by side `COPIES` times. Their index is really written, and timed."""
+    sizings, tasks = {}, {}
+    for copy, (task, (report, seconds)) in itertools.product(range(COPIES), record.tasks.items()):
+        name, line = f"{task.name}, {copy}", report.line
+        if line:
+            y = line.y + copy * len(record.tasks) * LINE_SPACING
+            line = replace(line, y=y, picks=tuple(replace(pick, y=y) for pick in line.picks))
+        sizings[name] = record.sizings[task.name]
+        tasks[replace(task, name=name)] = (
+            replace(report, outcome=replace(report.outcome, name=name), line=line),
+            seconds,
+        )
+    _, indexing = _timed(partial(write_overview, [report for report, _ in tasks.values()], out))
+    return Record(sizings, tasks, COPIES * record.reading, indexing)
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:
@@ -158,6 +168,11 @@ def _line(options: Options) -> Survey:
     with naming(options.surveys[0]):
         line = load_survey(options.surveys[0])
         return repeated(line, _length(line))
+
+
+def _flags(options: Options) -> dict[str, str]:
+    """Pixels would only take up what the made-up deck's thin wires lack of real bars."""
+    return {} if options.surveys else {"pixels": "never"}
 
 
 def _length(line: Survey) -> float:

@@ -105,7 +105,13 @@ class PlanViews:
                 views.append(View(f"Layer {number}", note, scale, [scale.paint(self._spread(thickness))]))
         for name, title, label, colours, note in (
             ("echo", "Echo slices", "migrated echo, over the strongest", "magma", ""),
-            ("permittivity", "Permittivity slices", "permittivity", "viridis", "Metal is grey."),
+            (
+                "permittivity",
+                "Permittivity slices",
+                "permittivity",
+                "viridis",
+                "Grey is metal, or lies off the lines.",
+            ),
         ):
             if name in plan.slices:
                 ends = np.nanpercentile(plan.slices[name], [OUTLIERS, 100 - OUTLIERS / 5])

@@ -16,8 +16,8 @@ from qsar_hpc.results.result import Result
 DEPTHS = 30  # slices
 MOST_COLUMNS = 1500
 COLUMNS_A_WAVELENGTH = 10  # in the ground
-SKIPPED_LINES = 1  # that a bar may be missing from, and still be followed
-DEPTH_CHANGE = 0.3  # of a bar's cover, from one line to the next, at the most
+SKIPPED_LINES = 2  # that a bar may be missing from, and still be followed
+DEPTH_CHANGE = 0.3  # of a bar's cover, from one line to the next, beyond what the waves cannot resolve
 
 
 @dataclass(frozen=True)
@@ -193,8 +193,9 @@ def _links(old: list[Pick], new: list[Pick], wavelength: float) -> dict[int, int
     before, after = (np.array([(pick.x, pick.cover) for pick in picks]) for picks in (old, new))
     forth, back = KDTree(after).query(before)[1], KDTree(before).query(after)[1]
     along, down = np.abs(after[forth] - before).T
+    deeper = np.maximum(before[:, 1], after[forth, 1])
     near = (along <= max(new[0].y - old[0].y, wavelength / 2)) & (
-        down <= DEPTH_CHANGE * before[:, 1] + wavelength / 8
+        down <= DEPTH_CHANGE * deeper + wavelength / 4
     )
     linked = np.flatnonzero(near & (back[forth] == np.arange(len(old))))
     return {int(row): int(forth[row]) for row in linked}

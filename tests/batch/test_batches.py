@@ -2,11 +2,13 @@
 
 import signal
 
+import numpy as np
 import pytest
 
 from qsar_hpc import invert, load_result, reconstruct_many, save_survey
 from qsar_hpc.batch.agenda import Task
 from qsar_hpc.batch.worker import Batch, perform
+from qsar_hpc.benchmarks.decks import deck
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
@@ -70,6 +72,26 @@ def test_from_python_a_crash_is_one_outcomes_error(tmp_path, monkeypatch, capsys
     assert len(outcomes["good"].bodies) == len(load_result(outcomes["good"].path).bodies) > 0
     assert_same_as_unbroken(tmp_path / "good")
     assert shares[-1] == pytest.approx(1) and capsys.readouterr() == ("", "")
+
+
+def test_a_line_in_stretches_gives_each_bar_once(tmp_path, capsys):
+    line, centres = deck(7)
+    save_survey(line, tmp_path / "line.h5")
+    words = [
+        str(tmp_path / "line.h5"),
+        "--out",
+        str(tmp_path / "out"),
+        "--stretch",
+        "0.8",
+        "--resume",
+        "--pixels",
+        "never",
+    ]
+    assert invert.main(words) == 0
+    result = load_result(tmp_path / "out" / "result.h5")
+    assert result.stop_reason == "joined from 2 stretches" and all(body.metal for body in result.bodies)
+    np.testing.assert_allclose([body.centre for body in result.bodies], centres, atol=0.008)
+    assert invert.main(words) == 0 and "(done earlier)" in capsys.readouterr().out
 
 
 def test_a_survey_too_big_for_its_groups_share_of_memory_is_refused_with_the_fix(tmp_path):

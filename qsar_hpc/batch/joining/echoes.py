@@ -6,49 +6,55 @@ from dataclasses import replace
 import numpy as np
 
 from qsar_hpc.batch.joining.seams import Part, sampled
-from qsar_hpc.batch.stretches import midpoints
+from qsar_hpc.batch.stretches import midpoints, with_slow_times
 from qsar_hpc.radar.background import Background
 from qsar_hpc.radar.echo import Sweep
 from qsar_hpc.radar.survey import Antenna, Survey
 from qsar_hpc.results.layers import Radargram
-from qsar_hpc.results.result import Fit
+from qsar_hpc.results.result import Fit, Result
 
 
-def join_fits(line: Survey, parts: Sequence[Part]) -> tuple[Survey, Fit]:
-    """The prepared survey of the whole `line`, over its stretches' median ground, and its fit."""
-    fits = [part.result.fit for part in parts if part.result.fit]
+def join_surveys(line: Survey, parts: Sequence[Part], fit: Fit) -> Survey:
+    """The whole `line` over its stretches' median ground. With no B-scan, its echoes are those of `fit`."""
     surveys = [part.result.survey for part in parts]
-    owned = [part.owns(midpoints(survey)) for part, survey in zip(parts, surveys, strict=True)]
-    first, frequency = surveys[0], fits[0].frequency
-
-    def gathered(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([array[own] for array, own in zip(arrays, owned, strict=True)])
-
-    measured, fitted = (
-        gathered([_at(getattr(fit, name), fit.frequency, frequency) for fit in fits])
-        for name in ("measured", "fitted")
-    )
-    energies = np.array([_energy(fit)[own].sum() for fit, own in zip(fits, owned, strict=True)]) + 1e-300
-    explained = np.average([fit.explained for fit in fits], weights=energies)
-    noises = [np.nan if fit.noise is None else fit.noise for fit in fits]
-    noise = float(np.average(noises, weights=energies))
-    survey = replace(
+    line = replace(line, background=_typical([one.background for one in surveys]))
+    if any(part.result.radargram for part in parts):
+        return line
+    owned = [
+        with_slow_times(one, part.owns(midpoints(one))) for part, one in zip(parts, surveys, strict=True)
+    ]
+    first, positions = surveys[0], np.concatenate([one.antenna.positions for one in owned])
+    heard = [one.receivers for one in owned if one.receivers is not None]
+    return replace(
         first,
         antenna=Antenna(
-            gathered([one.antenna.positions for one in surveys]),
-            gathered([one.antenna.weights for one in surveys]),
-            first.antenna.kind,
+            positions, np.concatenate([one.antenna.weights for one in owned]), first.antenna.kind
         ),
-        receivers=None if first.receivers is None else gathered([np.asarray(s.receivers) for s in surveys]),
-        echo=Sweep(frequency, measured[:, 0] if first.receivers is None else measured, first.sweep.discrete),
+        receivers=np.concatenate(heard) if heard else None,
+        echo=Sweep(fit.frequency, fit.measured if heard else fit.measured[:, 0], first.sweep.discrete),
         region=line.region,
-        background=_typical([one.background for one in surveys]),
+        background=line.background,
         truth=line.truth,
         notes=line.notes,
-        plate=None,
     )
-    return survey, Fit(
-        frequency, measured, fitted, fits[0].weight, float(explained), None if np.isnan(noise) else noise
+
+
+def join_fits(parts: Sequence[Part]) -> Fit:
+    """Each trace once. The shares are means along the line, since each stretch has its echoes' own scale."""
+    having = [(part, fit) for part in parts if (fit := part.result.fit)]
+    first, lengths = having[0][1], [np.ptp(part.stretch.core) for part, _ in having]
+
+    def gathered(name: str) -> np.ndarray:
+        owned = ((getattr(fit, name)[part.owns(_places(part.result))], fit) for part, fit in having)
+        return np.concatenate([_at(spectra, fit.frequency, first.frequency) for spectra, fit in owned])
+
+    noise = np.average([np.nan if fit.noise is None else fit.noise for _, fit in having], weights=lengths)
+    return replace(
+        first,
+        measured=gathered("measured"),
+        fitted=gathered("fitted"),
+        explained=float(np.average([fit.explained for _, fit in having], weights=lengths)),
+        noise=None if np.isnan(noise) else float(noise),
     )
 
 
@@ -70,8 +76,10 @@ def join_radargrams(parts: Sequence[Part]) -> Radargram | None:
     return replace(having[0][1], x=x, time=time, measured=gathered("measured"), modelled=gathered("modelled"))
 
 
-def _energy(fit: Fit) -> np.ndarray:
-    return np.sum(np.abs(fit.measured * fit.weight) ** 2, axis=(1, 2))
+def _places(result: Result) -> np.ndarray:
+    """x of the fit's traces: those of the survey if it was fitted on pixels, and else of the B-scan."""
+    scan = result.radargram
+    return midpoints(result.survey) if result.stages or scan is None else scan.x
 
 
 def _at(spectra: np.ndarray, frequency: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -80,7 +88,7 @@ def _at(spectra: np.ndarray, frequency: np.ndarray, wanted: np.ndarray) -> np.nd
         return spectra
     step = np.diff(frequency).min()
     count = round((frequency[-1] - frequency[0]) / step) + 1
-    time = np.arange(count) / (count * step)
+    time = (np.arange(count) - count // 10) / (count * step)  # a pulse begins before time zero
     there, back = np.exp(2j * np.pi * np.outer(frequency, time)), np.exp(-2j * np.pi * np.outer(time, wanted))
     return (
         spectra @ (there @ back / count) * ((wanted > frequency[0] - step) & (wanted < frequency[-1] + step))

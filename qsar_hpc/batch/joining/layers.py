@@ -1,5 +1,6 @@
 """One set of layers from those of overlapping stretches, which need not agree on how many there are."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,7 +31,9 @@ def join_layers(parts: Sequence[Part]) -> Layers | None:
                 values[~np.isin(np.arange(count + 1), own)] = np.nan
             fade.add(columns, values, part.weight(at))
         height.add(columns, sampled(layers.height, layers.x, at), part.weight(at))
-    sources = dict.fromkeys(layers.speed_source for _, layers in having)
+    sources = dict.fromkeys(
+        re.sub(r"^\d+ hyperbolas?", "hyperbolas", layers.speed_source) for _, layers in having
+    )
     return Layers(
         x=x,
         height=height.mean(),

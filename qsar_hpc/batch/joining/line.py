@@ -7,12 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsar_hpc.batch.joining.bodies import from_the_strongest, join_bodies, on_one_scale
-from qsar_hpc.batch.joining.echoes import join_fits, join_radargrams
+from qsar_hpc.batch.joining.echoes import join_fits, join_radargrams, join_surveys
 from qsar_hpc.batch.joining.layers import join_layers
 from qsar_hpc.batch.joining.seams import Fade, Part, sampled, with_seams
 from qsar_hpc.batch.stretches import Stretch
 from qsar_hpc.radar.survey import Survey
-from qsar_hpc.results.maps import pixel_positions
 from qsar_hpc.results.plan import echo_strength
 from qsar_hpc.results.result import Result
 
@@ -23,7 +22,8 @@ MOST_PLACES = 4  # that a sentence names
 def join(line: Survey, parts: Sequence[Part], lost: Sequence[Stretch] = ()) -> Result:
     """From the `parts` in order along the `line`. Where a stretch is `lost`, the map is unseen background."""
     parts = on_one_scale(with_seams(parts, line.region.bounds[::2]))
-    survey, fit = join_fits(line, parts)
+    fit = join_fits(parts)
+    survey = join_surveys(line, parts, fit)
     bodies, labels = join_bodies(parts)
     bodies, references = from_the_strongest(bodies)
     results, first = [part.result for part in parts], parts[0].result
@@ -58,8 +58,8 @@ def join(line: Survey, parts: Sequence[Part], lost: Sequence[Stretch] = ()) -> R
 
 
 def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray]) -> dict:
-    axes = pixel_positions(survey)
-    x, y = axes["x"], axes["y"]
+    (left, _, right, _), first = survey.region.bounds, parts[0].result
+    x, y = np.linspace(left, right, round((right - left) / (first.x[1] - first.x[0])) + 1), first.y
     label, in_body = np.zeros((len(y), len(x)), np.int32), np.zeros((len(y), len(x)), bool)
 
     def on_axes(part: Part, values: np.ndarray, nearest: bool = False) -> np.ndarray:
@@ -80,7 +80,7 @@ def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray]) -> di
         for part in parts:
             values = echo_strength(part.result) if name == "reflectivity" else getattr(part.result, name)
             if values is None and name == "conductivity":
-                ground = part.result.survey.background.at(part.result.y[:, None] * (1 + 1e-9) - 1e-12)[1]
+                ground = part.result.survey.background.at(part.result.y[:, None] - 1e-12)[1]
                 values = np.broadcast_to(ground, (len(ground), len(part.result.x)))
             if values is not None:
                 # A fade would leave the ghost of a body that only one of two stretches has.
@@ -92,7 +92,8 @@ def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray]) -> di
     permittivity, conductivity = survey.background.at(y[:, None] - 1e-12)
     image = joined("reflectivity", 0.0)
     return {
-        **axes,
+        "x": x,
+        "y": y,
         "permittivity": joined("permittivity", permittivity),
         "conductivity": joined("conductivity", conductivity),
         "reflectivity": None if image is None else image / (image.max() or 1),
