@@ -120,7 +120,10 @@ class Runner:
             estimate = team.world.on_root(lambda: self._planner.start(attempt, place, self._histories))
             stage = self._planner.stage(attempt, place, estimate.basis, self._histories)
         self._current = None
-        require_memory([stage_size(stage, self._settings, team)], team)
+        if (size := stage_size(stage, self._settings, team)).total_bytes(1) > self._waves.room:
+            self._waves.forget()
+            require_memory([size], team)
+            self._waves.room = size.total_bytes(1)
         earlier = self.history or (self._histories[attempt.parent.key] if attempt.parent else [])
         carried = earlier[-1].densest if earlier and not estimate.has_metal else 0.0
         problem = StageProblem(stage, _densest(stage, estimate, carried), self._settings, self._waves)

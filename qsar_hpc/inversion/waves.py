@@ -43,10 +43,10 @@ class _Medium:
 
 
 class Waves:
-    """Holds one model, one basis on it, and one solve."""
+    """Holds one model, one basis on it, and one solve. room: the bytes of the largest stage known to fit."""
 
     def __init__(self, team: Team, known: Known | None = None) -> None:
-        self.team, self._known = team, known
+        self.team, self._known, self.room = team, known, 0.0
         self._key: tuple[object, ...] = ()
         self._model: Model | None = None
         self._held: tuple[np.ndarray, np.ndarray | None] | None = None
@@ -54,12 +54,17 @@ class Waves:
         self._windows: dict[tuple[int, int], tuple[SampledBasis, Felt, Projection]] = {}
         self._solved: tuple[_Medium, Wanted, Solution] | None = None
 
+    def forget(self) -> None:
+        """Free all that it holds."""
+        self._model = self._sampled = self._solved = None
+        self._windows = {}
+
     def model(self, setting: Setting, demand: Demand) -> Model:
         """Of this rank's slow times."""
         others = (value for name, value in vars(demand).items() if name != "frequency")
         key = setting, demand.frequency.tobytes(), *others
         if self._model is None or key != self._key:
-            self._model = self._sampled = self._solved = None  # frees them first
+            self.forget()
             share = self.team.world.share(len(setting.sources))
             self._key, self._model = key, setting.model(self.team.device, demand, share)
             self._held = None if self._known is None else self._known.on(self._model)

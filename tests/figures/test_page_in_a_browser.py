@@ -126,6 +126,7 @@ def test_the_slider_shows_the_iterates(open_page, tmp_path):
     (tmp_path / "result.h5").write_bytes(gzip.decompress(zipped.read_bytes()))
     page = open_page(result=load_result(tmp_path / "result.h5"))
     last = page.get_attribute("#iterates .picture", "href")
+    page.get_by_text("The course of the inversion").click()
     page.locator("#iterates input").fill("0")
     assert "iteration 0" in page.inner_text("#iterates output")
     assert page.get_attribute("#iterates .picture", "href") != last

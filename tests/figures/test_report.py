@@ -219,14 +219,18 @@ def test_outlines_follow_the_bodies_and_their_holes_and_each_number_is_on_its_ow
 
 @pytest.mark.parametrize("verdict", ["trusted", "doubtful", "failed"])
 def test_the_page_and_the_terminal_give_the_verdict_and_all_that_goes_with_it(verdict):
-    result = made_up_result(verdict=verdict, date="2025-03-04T05:06:07+01:00")
+    bodies = [
+        replace(body, verdict="trusted" if verdict == "trusted" else "located")
+        for body in made_up_result().bodies
+    ]
+    result = made_up_result(verdict=verdict, bodies=bodies, date="2025-03-04T05:06:07+01:00")
     parsed, lines = Page(result), "\n".join(findings(result))
     assert ("class", f"verdict {verdict}") in parsed.attributes and f"verdict: {verdict}" in lines
     assert parsed.texts.index(f"{verdict.capitalize()}.") < parsed.texts.index("Bodies")
     assert {"pass 3.h5", "2025-03-04 05:06 UTC+01:00", f"{result.warnings[0]}."} <= set(parsed.texts)
     for text in (" ".join(parsed.texts), lines):
         assert all(words in text for words in ("2.604 ± 0.051", "metal", *result.advice, *result.corrections))
-        assert ("acrylic" in text) == (verdict != "failed")
+        assert ("acrylic" in text) == (verdict == "trusted")
 
 
 def test_text_from_a_result_file_stays_text(result):

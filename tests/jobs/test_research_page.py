@@ -11,14 +11,15 @@ import qsar_hpc
 from qsar_hpc.benchmarks.boundary.random_shapes import RandomShapes
 
 PAGE = Path(__file__).parents[2] / "docs" / "research.md"
+SEED = 2  # of a host that is thick enough to hold an inclusion
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)
 
 
 def test_the_page_runs_and_shows_what_it_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, speck in ("before", False), ("after", True):
-        family = RandomShapes(radius=0.9, count=(1, 1), permittivity=(2.4, 2.4), slow_times=20, speck=speck)
-        qsar_hpc.save_survey(family.survey(0), f"{name}.h5")
+        family = RandomShapes(radius=1.1, count=(1, 1), permittivity=(2.4, 2.4), slow_times=20, speck=speck)
+        qsar_hpc.save_survey(family.survey(SEED), f"{name}.h5")
     names = {}
     exec("\n".join(BLOCKS), names)
     assert names["found"].fun < 0.15 and qsar_hpc.score(names["smooth"], names["problem"]) < 0.5

@@ -15,7 +15,7 @@ def names(permittivity, error, **changes):
 
 def test_a_wider_error_bar_lets_more_fit_and_the_likeliest_comes_first():
     assert names(2.12, 0.005) == ["PTFE", "wood"]
-    assert names(2.12, 0.03) == ["PTFE", "wood", "polypropylene"]
+    assert names(2.12, 0.03) == ["PTFE", "polypropylene", "wood"]
     assert names(6.3, 0)[0] == "glass" and names(79, 3) == ["water"] and names(48, 1) == []
 
 

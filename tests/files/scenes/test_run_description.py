@@ -35,7 +35,7 @@ def load(directory, content):
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "thin-reflectors", "tank", "buried"])
 def test_every_example_has_something_to_find(name):
-    assert load_experiment(name)[0].truth().permittivity.max() >= 2
+    assert np.nanmax(load_experiment(name)[0].truth().permittivity) >= 2
 
 
 def test_the_optional_tables_are_read(tmp_path):

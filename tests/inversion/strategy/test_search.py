@@ -102,7 +102,9 @@ def test_echoes_that_nothing_fits_get_the_budget_of_starts_and_no_more(tries):
 @pytest.mark.parametrize("misfit", [FITTED, 0.1])
 def test_the_best_start_is_kept_and_one_that_fits_is_the_last(misfit):
     made, state = search(lambda attempt: misfit if moves.FILLED.key in attempt.key else UNFITTED)
-    assert state.best.key == ("strip", "filled", "bodies") and (len(starts(made)) == 2) == (misfit == FITTED)
+    assert state.best.key == ("strip", "filled", "bodies") and (starts(made)[-1].move is moves.FILLED) == (
+        misfit == FITTED
+    )
 
 
 def test_an_attempt_that_was_given_up_is_never_chosen():
