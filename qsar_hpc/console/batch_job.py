@@ -11,10 +11,11 @@ from qsar_hpc.batch.sources import Sizing, named
 from qsar_hpc.batch.worker import Batch
 from qsar_hpc.console.command import REFUSED, STOPPED_EARLY, UNAVAILABLE
 from qsar_hpc.console.inversion_flags import given_flags
-from qsar_hpc.console.outputs import say, warn
+from qsar_hpc.console.outputs import findings, say, warn
 from qsar_hpc.console.progress import ProgressDisplay
 from qsar_hpc.figures.index import tally
 from qsar_hpc.files.batch import INDEX
+from qsar_hpc.files.result import load_result
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.outcome import Outcome
@@ -110,6 +111,7 @@ def _conclude(batch: Batch, reports: list[Report]) -> int:
         print(", ".join(counts), f"wrote {batch.out / INDEX}", sep="\n", flush=True)
     elif outcomes[0].path:
         warn(outcomes[0].warnings)
+        print(*findings(load_result(outcomes[0].path)), sep="\n")
         print(
             f"wrote {outcomes[0].path}",
             f"wrote {outcomes[0].path.with_name('report.html')}",

@@ -4,11 +4,14 @@ import time
 
 import pytest
 
+from qsar_hpc import load_result, reconstruct_many
 from qsar_hpc.errors import InputError, QsarError
 from qsar_hpc.parallel import world as module
 from qsar_hpc.parallel.containment import contained
 from qsar_hpc.parallel.queue import work_through
 from qsar_hpc.parallel.world import World
+from tests.commands import jobs
+from tests.scenes import small_survey
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -93,3 +96,13 @@ def test_a_refusal_keeps_its_kind_and_its_words(world):
 def test_the_communicators_of_finished_work_are_freed(world):
     made = contained(world, lambda copy: [copy.comm, copy.split(1)[1].comm])
     assert not any(made)
+
+
+def test_a_batch_on_unequal_groups_gives_every_rank_the_outcomes_of_one(world, tmp_path):
+    out, survey = world.broadcast(tmp_path), small_survey(jobs.SLOW_TIMES)
+    surveys = {"a": survey, "missing": out / "none.h5", "b": survey}
+    outcomes = reconstruct_many(surveys, out, jobs.SETTINGS, comm=world.comm)
+    assert [bool(one.error) for one in outcomes.values()] == [False, True, False]
+    assert sum(int(load_result(outcomes[name].path).versions["ranks"]) for name in "ab") == world.size
+    for name in "ab":
+        jobs.assert_same_as_unbroken(out / name)
