@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.stages.stage import Stage
+from qsar_hpc.medium.pixels import Mosaic
 
-ITERATIONS_USED = 0.7  # of those allowed
-CONCLUSION = 2  # iterations of the last stage, that the bodies and the verdict cost
+ON_PIXELS, ON_GAUSSIANS = 2, 14  # the iterations that a stage usually takes
+CONCLUSION = 5  # iterations of the last stage, that the bodies and the verdict cost
 LEAST_EFFICIENCY = 0.5  # of a number of ranks that is worth having
 # Seconds on one core of a Zen 3, fitted to the phases of whole inversions.
 START, SET_UP = 1.5, 0.02  # of a run, and of a stage
@@ -40,7 +41,7 @@ def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
     """For these `stages` of one attempt, each with its size."""
     slow_times, shared, serial = len(stages[0].scan.sources), 0.0, START
     for stage, size in zip(stages, sizes, strict=True):
-        iterations = ITERATIONS_USED * stage.iterations
+        iterations = min(stage.iterations, ON_PIXELS if isinstance(stage.basis, Mosaic) else ON_GAUSSIANS)
         window = 0 if stage.gate is None else len(stage.gate.window.times)
         block = SLOW_TIME + DERIVATIVE * window**3 * stage.scan.has_even_data
         waves = UPDATE * math.prod(size.grid) * size.steps

@@ -22,7 +22,8 @@ WORTHWHILE = 0.02  # the share of the merit that a step must promise, to be trie
 STIFFNESS = 12.0  # ρ, over the weight of a jump as large as the map's contrast
 BOUND_STIFFNESS = 0.1  # c
 RELAXATION = 1.6
-SWEEPS = 60
+SWEEPS = 60  # at the most
+SETTLED, BETWEEN_TESTS = 0.003, 5  # they end once the map moves by less than this share in so many
 INEXACT = 3.0  # times as stiff, where the linear system is not solved exactly
 LENGTHS = (1.0, 0.45, 0.2)
 VANISHED = 1e-6
@@ -109,11 +110,17 @@ class TotalVariation:
         count, bounds = start.size, np.ascontiguousarray(self.lower).reshape(start.shape)
         jumps, values = np.zeros((2, self.maps, self._sites.shape[0], 2)), np.zeros((2, *start.shape))
         jumps[0], values[0] = self._differences(start), start
-        pull = np.zeros(len(slope))
-        for _ in range(SWEEPS):
+        pull, earlier = np.zeros(len(slope)), np.zeros(start.shape)
+        for sweep in range(1, SWEEPS + 1):
             step = solve(stiffness * pull - slope).astype(float)
             change, force = step[:count].reshape(start.shape), pull[:count].reshape(start.shape)
             _split(start, change, self._sites, thresholds, jumps, bounds, holding, values, force)
+            if sweep % BETWEEN_TESTS == 0:
+                if sweep > BETWEEN_TESTS and np.linalg.norm(change - earlier) < SETTLED * np.linalg.norm(
+                    start + change
+                ):
+                    break
+                earlier = change
         step[:count] = np.maximum(step[:count], (bounds - start).ravel())
         return step
 
