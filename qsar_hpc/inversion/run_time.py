@@ -1,16 +1,23 @@
-"""How long a first attempt will take on CPU cores, to within a factor of two or so, before any solve."""
+"""How long a first attempt will take on CPU cores, if it is a whole run that succeeds."""
 
 import math
+import time
 from dataclasses import dataclass
+
+import numpy as np
 
 from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.device import Run
+from qsar_hpc.wave.grid import Grid
 
 ON_PIXELS, ON_GAUSSIANS = 2, 14  # the iterations that a stage usually takes
 CONCLUSION = 5  # iterations of the last stage, that the bodies and the verdict cost
 LEAST_EFFICIENCY = 0.5  # of a number of ranks that is worth having
-# Seconds on one core of a Zen 3, fitted to the phases of whole inversions.
+# Seconds on one core, fitted to the phases of whole inversions. `pace` scales them to the machine at hand.
+KERNEL = 8.3e-10  # of a node in a step, in a bare solve
 START, SET_UP = 1.5, 0.02  # of a run, and of a stage
 UPDATE = 2.3e-9  # of a node in a step, with its share of the spectra and the line search
 SLOW_TIME, DERIVATIVE = 1e-3, 5e-10  # of a Jacobian's block; the second is times its window's length³
@@ -52,4 +59,16 @@ def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
         else:
             step += (ROWS if size.factorised < size.unknowns else MATRIX) * size.factorised**2 * size.unknowns
         serial += SET_UP + iterations * step
-    return Foresight(shared, serial, slow_times)
+    slowness = pace() / KERNEL
+    return Foresight(slowness * shared, START + slowness * (serial - START), slow_times)
+
+
+def pace() -> float:
+    """The CPU seconds that this core takes to step a node, in the best of a few small solves."""
+    grid, device, seconds = Grid.around(24.0, 1.0, 1.0), CpuDevice(), []
+    run, update = Run(grid, grid.node_indices(np.zeros((1, 2), int)), 4, 250), grid.update(1.0)
+    for _ in range(5):
+        start = time.thread_time()
+        device.propagate(run, update, np.ones((1, 10, 1), np.float32), True)
+        seconds.append(time.thread_time() - start)
+    return min(seconds) / (math.prod(grid.shape) * run.stride * run.samples)
