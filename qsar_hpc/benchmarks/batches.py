@@ -63,11 +63,9 @@ def batch(options: Options) -> Tables:
                 seconds = [one.seconds for one, _ in turns]
                 efficiency = ratios([one.seconds / ranks for one, _ in runs[1]], seconds)
                 row: Row = {"job": name, "ranks": ranks, "seconds": median(seconds)}
-                speed.append(
-                    row
-                    | {"CPU seconds": median(one.cpu for one, _ in turns)}
-                    | spread("efficiency", efficiency)
-                )
+                cpu = [one.cpu for one, _ in turns]
+                row |= spread("efficiency", efficiency) | {"CPU seconds": median(cpu)}
+                speed.append(row | {"by CPU time": median(ratios([one.cpu for one, _ in runs[1]], cpu))})
         memory.append(_memory(count * length, *runs[1][0]))
     for row in memory:
         row["memory, over the first's"] = float(row["GB"]) / float(memory[0]["GB"])

@@ -51,9 +51,10 @@ def test_what_a_stretch_invents_at_its_own_end_is_dropped():
 
 
 def test_unlike_grounds_meet_with_no_step():
-    row = joined(*map(result_of, SURVEYS, [()] * 3, (6.0, 7.0, 6.5))).permittivity[10]
+    result = joined(*map(result_of, SURVEYS, [()] * 3, (6.0, 7.0, 6.5)))
+    row = result.permittivity[10]
     assert (row[0], row[len(row) // 2], row[-1]) == pytest.approx((6, 7, 6.5))
-    assert np.abs(np.diff(row)).max() < 0.02
+    assert np.abs(np.diff(row) / np.diff(result.x)).max() < 5  # per metre
 
 
 def test_an_interface_that_a_stretch_lacks_does_not_shift_the_others():

@@ -12,6 +12,8 @@ from qsar_hpc.batch.joining.layers import join_layers
 from qsar_hpc.batch.joining.seams import Fade, Part, sampled, with_seams
 from qsar_hpc.batch.stretches import Stretch
 from qsar_hpc.radar.survey import Survey
+from qsar_hpc.results.bodies import FoundBody
+from qsar_hpc.results.maps import PIXELS_PER_WAVELENGTH
 from qsar_hpc.results.plan import echo_strength
 from qsar_hpc.results.result import Result
 
@@ -35,7 +37,7 @@ def join(line: Survey, parts: Sequence[Part], lost: Sequence[Stretch] = ()) -> R
         error for one in results if (error := one.background_error) is not None and len(error) == layers
     ]
     return Result(
-        **_maps(survey, parts, labels),
+        **_maps(survey, parts, labels, bodies),
         survey=survey,
         settings=first.settings,
         stop_reason=f"joined from {len(parts)} stretches",
@@ -57,9 +59,15 @@ def join(line: Survey, parts: Sequence[Part], lost: Sequence[Stretch] = ()) -> R
     )
 
 
-def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray]) -> dict:
-    (left, _, right, _), first = survey.region.bounds, parts[0].result
-    x, y = np.linspace(left, right, round((right - left) / (first.x[1] - first.x[0])) + 1), first.y
+def _axes(survey: Survey, stretch: Result) -> list[np.ndarray]:
+    """A shallow map has finer pixels than its waves call for, which a long line cannot afford."""
+    step = max(stretch.x[1] - stretch.x[0], survey.pulse.wavelength / survey.index / PIXELS_PER_WAVELENGTH)
+    ends = np.reshape(survey.region.bounds, (2, 2)).T
+    return [np.linspace(low, high, max(round((high - low) / step), 2) + 1) for low, high in ends]
+
+
+def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray], bodies: list[FoundBody]) -> dict:
+    x, y = _axes(survey, parts[0].result)
     label, in_body = np.zeros((len(y), len(x)), np.int32), np.zeros((len(y), len(x)), bool)
 
     def on_axes(part: Part, values: np.ndarray, nearest: bool = False) -> np.ndarray:
@@ -72,6 +80,9 @@ def _maps(survey: Survey, parts: Sequence[Part], labels: list[np.ndarray]) -> di
             in_body[:, columns] |= own > 0
             shown = (new[own] > 0) & (part.owns(x[columns]) | (label[:, columns] == 0))
             np.copyto(label[:, columns], new[own], where=shown)
+    for row in np.flatnonzero(np.bincount(label.ravel(), minlength=len(bodies) + 1)[1:] == 0):
+        across, up = bodies[row].centre  # of a body that fell between the pixels
+        label[np.abs(y - up).argmin(), np.abs(x - across).argmin()] = row + 1
 
     def joined(name: str, otherwise: np.ndarray | float = np.nan) -> np.ndarray | None:
         if all(getattr(part.result, name) is None for part in parts):
