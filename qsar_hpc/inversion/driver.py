@@ -118,6 +118,8 @@ class Inversion:
 
     def iterate(self) -> Iterator[Progress]:
         """Yield after each iteration, and when a stage ends without one; `history` is then up to date."""
+        if not self.stages:
+            return
         require_memory(self.sizes, self.team)
         self._waves.room = max((one.total_bytes(1) for one in self.sizes), default=0.0)
         size = self.team.world.size

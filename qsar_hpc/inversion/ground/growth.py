@@ -10,9 +10,10 @@ from qsar_hpc.inversion.ground import hyperbolas, interfaces
 from qsar_hpc.inversion.ground.antenna import ANY_GAIN, DELAY, GAIN, RINGING
 from qsar_hpc.inversion.ground.cylinders import Cylinders
 from qsar_hpc.inversion.ground.diffraction import Diffraction
-from qsar_hpc.inversion.ground.evidence import PROMISING, footprint, weigh
+from qsar_hpc.inversion.ground.evidence import ERRORS_IN_AN_ECHO, PROMISING, footprint, weigh
 from qsar_hpc.inversion.ground.fit import Fitted
 from qsar_hpc.inversion.ground.section import Section
+from qsar_hpc.optimise.selection import INDEPENDENT_ERRORS
 
 ROUNDS = 16
 STEPS = 8
@@ -104,6 +105,13 @@ class Growth:
     def _settled(self, fitted: Fitted) -> Fitted:
         fitted = _recast(fitted.improved(3, SLACK).improved(STEPS))
         for interface in reversed(range(fitted.section.strata.count - 1 if self._layered else 0)):
+            if thinner := interfaces.merged(fitted.line, fitted.section, interface):
+                simple = fitted.changed(thinner, STEPS)
+                if not fitted.line.errors.favours(
+                    simple.misfit, fitted.misfit, interfaces.UNKNOWNS * INDEPENDENT_ERRORS / ERRORS_IN_AN_ECHO
+                ):
+                    fitted = simple
+                    continue
             fitted = self._followed_anew(fitted, interface)
             if not interfaces.evidence_for(fitted, interface).supports(interfaces.UNKNOWNS):
                 fitted = fitted.changed(interfaces.without(fitted.line, fitted.section, interface), STEPS)

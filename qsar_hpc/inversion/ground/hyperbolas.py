@@ -146,13 +146,16 @@ def rivals(fitted: Fitted) -> Cylinders:
                 _kind(rival.body, line.index) == own
                 and abs(rival.body.cover[0] - bodies.cover[body]) * line.index < 0.08
             )
-            if (ratio := then / now / NEAR) < least and not same:
+            ratio = 0.0 if _joins_a_mat(fitted, body, rival.body) else then / now / NEAR
+            if ratio < least and not same:
                 values[body], metal[body], least = rival.body.values[0], rival.body.metal[0], ratio
     return Cylinders(values, metal)
 
 
 def prefers(rival: Fitted, fitted: Fitted, body: int) -> bool:
     """Whether that body is better as it is in `rival`. A filling must pay for itself."""
+    if _joins_a_mat(fitted, body, rival.section.bodies[[body]]):
+        return True
     line, (rows, echo) = fitted.line, fitted.echoes.parts[body]
     weight, metal = (
         footprint(line, rows, echo),
@@ -165,6 +168,17 @@ def prefers(rival: Fitted, fitted: Fitted, body: int) -> bool:
     return weigh(line, weight, fitted.residual[rows], rival.residual[rows]).supports(
         _price_of_filling(line) if metal[0] else 1
     )
+
+
+def _joins_a_mat(fitted: Fitted, body: int, rival: Cylinders) -> bool:
+    """Whether a pipe, were it that `rival`, would be one of a row of bars.
+
+    A real antenna's echo of a bar differs little from that of a duct half a period sooner, so the row
+    decides.
+    """
+    line, bodies = fitted.line, fitted.section.bodies
+    level = bodies.metal & (np.abs(bodies.cover - rival.cover) * line.index < 0.15)
+    return bool(line.real_antenna and rival.metal[0] and not bodies.metal[body] and level.sum() >= 3)
 
 
 def _price_of_filling(line: Line) -> int:

@@ -23,6 +23,7 @@ JUMP = (
     1.4,
     0.75,
 )  # what a track pays for each period that it moves, in wavelengths of echo; and up to how many
+RIDGE = 0.2  # of a trace's best score, above which an echo is unbroken
 FAINT = 0.05  # of an echo's mean energy
 BARE_ERROR = (
     0.03  # of a real antenna's ringing, what is left in doubt of a bare source's or after a plate shot
@@ -90,7 +91,7 @@ def propose(fitted: Fitted, deepest: float, layer: int) -> list[Proposal]:
     unknown, rows, found = _other_errors(fitted, 0.0), np.arange(len(line.x)), []
     # The clearest echo is the one that stands out from what is left round it, however faint.
     clutter = ndimage.uniform_filter(envelope**2, (_narrowest(line), 3 * DELAYS_A_PERIOD))
-    rough = follow(line, envelope**4 / (clutter + FAINT * clutter.mean() + 1e-60) * within)
+    rough = follow(line, _one_ridge(envelope**4 / (clutter + FAINT * clutter.mean() + 1e-60) * within))
     for sign in (1, -1):
         track = _in_phase(line, sign * likeness * within, rough)
         # An interface may fade out along the line, but it is wider than any body.
@@ -126,6 +127,35 @@ def followed_anew(fitted: Fitted, interface: int, deepest: float) -> Section | N
     if (new == old).all():
         return None
     return section.retimed(line, strata.permittivity, strata.conductivity, np.sort(new, axis=1))
+
+
+def _one_ridge(scores: np.ndarray) -> np.ndarray:
+    """`scores` (P, D) without the rivals of the strongest unbroken echo, to which a track might hop."""
+    ridges = ndimage.maximum_filter1d(
+        scores > RIDGE * scores.max(axis=1, keepdims=True), DELAYS_A_PERIOD // 2
+    )
+    labels = ndimage.label(ridges)[0]
+    best = labels == 1 + np.bincount(labels.ravel(), scores.ravel(), minlength=2)[1:].argmax()
+    return scores * (best | ~best.any(axis=1, keepdims=True))
+
+
+def merged(line: Line, section: Section, interface: int) -> Section | None:
+    """Without the layer under that interface, if it is mostly too thin to be told from none; otherwise
+    None.
+    """
+    strata = section.strata
+    if interface >= strata.count - 2 or np.median(np.diff(strata.delays)[:, interface]) > THINNEST:
+        return None
+    contrasts = np.abs(np.diff(np.log(strata.permittivity)))[:, interface : interface + 2]
+    delays = np.delete(strata.delays, interface, axis=1)
+    delays[:, interface] = np.average(
+        strata.delays[:, interface : interface + 2], axis=1, weights=contrasts + 1e-9
+    )
+    permittivity, conductivity = np.delete([strata.permittivity, strata.conductivity], interface + 1, axis=2)
+    return replace(
+        without(line, section, interface),
+        strata=section.retimed(line, permittivity, conductivity, delays).strata,
+    )
 
 
 def _in_phase(line: Line, likeness: np.ndarray, rough: np.ndarray) -> np.ndarray:

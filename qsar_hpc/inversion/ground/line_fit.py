@@ -12,6 +12,7 @@ from qsar_hpc.inversion.ground.fit import Fitted
 from qsar_hpc.inversion.ground.interpret import Interpretation, interpret
 from qsar_hpc.inversion.ground.judgement import judged, notes_on
 from qsar_hpc.inversion.ground.line import STEP, TOP
+from qsar_hpc.inversion.ground.quick_look import QuickLook
 from qsar_hpc.inversion.ground.readout import Readout
 from qsar_hpc.inversion.ground.strata import Strata
 from qsar_hpc.inversion.strategy.search import PIXEL_MAP
@@ -52,8 +53,10 @@ class LineFit:
         bodies, strongest = _on_one_scale([readout.bodies[row] for row in listed])
         survey, fit = replace(survey, background=readout.background), _fit(fitted)
         judgement = judged(found, bodies, readout.ground_error)
+        maps = maps_of(survey, readout.layers, bodies)
         result = Result(
-            **maps_of(survey, readout.layers, bodies),
+            **maps,
+            reflectivity=QuickLook(fitted, survey.background.interfaces[0]).envelope(maps["x"], maps["y"]),
             survey=survey,
             settings=settings,
             stop_reason="no further layer or body is required",
@@ -106,31 +109,65 @@ class LineFit:
         relative = mine.background_error[1] / background.permittivity[1]
 
         def covered(body: FoundBody) -> FoundBody:
-            cover = background.interfaces[0] - max(y for _, y in body.outline or [body.centre])
-            twins = (
+            twins = [
                 one
                 for one in mine.bodies
                 if one.metal == body.metal and math.dist(one.centre, body.centre) < wavelength / 2
-            )
+            ]
+            if twins and body.metal and any(twins[0].centre == bar.centre for bar in self.rebar):
+                # Pixels draw only a bar's lit face, and its hyperbola places it better.
+                return replace(twins[0], verdict=body.verdict)
+            cover = background.interfaces[0] - max(y for _, y in body.outline or [body.centre])
             error = math.hypot(cover * relative / 2, OUTLINE_ERROR * wavelength)
             return replace(
-                body,
-                cover=cover,
-                cover_error=error,
-                amplitude=next((one.amplitude for one in twins), math.nan),
+                body, cover=cover, cover_error=error, amplitude=twins[0].amplitude if twins else math.nan
             )
 
+        # A speck whose error bar holds the ground's value makes up for the grid, or for the ground's own
+        # error.
+        rows = [
+            row
+            for row, body in enumerate(pixels.bodies)
+            if body.metal
+            or body.verdict != "doubtful"
+            or abs(body.permittivity - background.at(body.centre[1])[0]) > 2 * body.permittivity_error
+        ]
+        numbers = np.zeros(len(pixels.bodies) + 1, int)
+        numbers[np.array(rows, int) + 1] = np.arange(1, len(rows) + 1)
+        bodies = [covered(pixels.bodies[row]) for row in rows]
+        bodies = [
+            replace(
+                body,
+                within=None
+                if body.within is None or not numbers[body.within + 1]
+                else int(numbers[body.within + 1]) - 1,
+            )
+            for body in bodies
+        ]
+        labels = numbers[pixels.body_labels]
+        for number, body in enumerate(bodies, 1):
+            if any(body.centre == bar.centre for bar in self.rebar):
+                labels[
+                    np.hypot(pixels.x - body.centre[0], pixels.y[:, None] - body.centre[1])
+                    <= body.diameter / 2
+                ] = number
+        specks = len(pixels.bodies) - len(rows)
+        unlisted = [
+            f"{specks} speck(s) in the map cannot be told from the ground, and are not listed"
+        ] * bool(specks)
         speed = [note for note in mine.corrections if note.startswith("the wave speed")]
         return replace(
             pixels,
             survey=replace(pixels.survey, notes=mine.survey.notes),
-            bodies=tuple(map(covered, pixels.bodies)),
+            bodies=tuple(bodies),
+            body_labels=labels,
             layers=_uniform(mine.layers, background),
             radargram=mine.radargram,
             evidence=pixels.evidence
             | {name: value for name, value in mine.evidence.items() if "strongest" in name},
             corrections=(
                 *speed,
+                *unlisted,
                 *(note for note in pixels.corrections if "as the survey gives it" not in note),
             ),
             background_error=mine.background_error,

@@ -73,12 +73,21 @@ class QuickLook:
             offset=line.offset * units.wavelength,
         )
 
+    def envelope(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Of `migrated`, along depth, with a peak of 1."""
+        waves = fft.rfft(self.migrated(x, y), 2 * len(y), axis=0)
+        size = np.abs(fft.ifft(waves, 2 * len(y), axis=0)[: len(y)])
+        return size / (size.max() or 1)
+
     def migrated(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """(ny, nx) on axes in metres, with a peak of 1. It is positive where the ground grows denser."""
         line, section, unit = self.fitted.line, self.fitted.section, self.fitted.line.units.wavelength
         strata, typical = section.strata, section.strata.typical
         # From the air, the surface's echo is taken away; on the ground, the direct wave.
-        echoes = self.fitted.residual if not line.on_ground else line.traces - line.direct
+        echoes = line.traces - line.direct
+        if not line.on_ground and line.total:
+            top = Strata(strata.values[:, [0, 1, 1 + strata.count]])
+            echoes = line.traces - section.antenna.common - Receiver(line, section).flat(line.flat(top)[:, 0])
         echoes = _zero_phase(line, section, echoes * line.weight)
         # Each trace is moved to the times that one antenna resting on the ground would have heard.
         depths = Strata(np.tile(typical.values, (len(line.time), 1))).depth(line.time + 2 * typical.height)
