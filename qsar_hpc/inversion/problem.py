@@ -61,6 +61,11 @@ class StageProblem:
         frame = Coordinates(self.stage.unknowns, estimate)
         return Iterate(frame.prior.coordinates, self.value(echo, self.objective), estimate, frame, echo)
 
+    def misfit_of(self, estimate: Estimate) -> float:
+        """Of one from which no step will be taken. The last point's solve is kept."""
+        echo = self.waves.solve(self.stage.scan.setting, self.demand, estimate, Wanted()).echo
+        return self.value(echo * self.factors(estimate), self.objective)
+
     def moved(self, point: Iterate, step: np.ndarray) -> Iterate:
         return self.evaluate(point.frame.moved(step))
 

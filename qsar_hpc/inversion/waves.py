@@ -78,7 +78,9 @@ class Waves:
         wanted = replace(wanted, shapes=wanted.shapes and bool(estimate.shapes))
         if self._solved and self._solved[1] == wanted and self._solved[0].is_like(medium):
             return replace(self._solved[2], estimate=estimate, footprints=medium.footprints)
-        self._solved, world = None, self.team.world
+        sensitive, world = wanted != Wanted(), self.team.world
+        if sensitive:
+            self._solved = None  # frees it first
         felt, projections = self._projections(model, medium, wanted)
         permittivity, conductivity = medium.changes
         with self.team.clock.phase("waves"):
@@ -90,7 +92,8 @@ class Waves:
             echo = echo - np.concatenate(world.allgather(echo)).mean(axis=0)
         first, xp = world.share(len(setting.sources)).start, self.team.device.xp
         solution = Solution(estimate, model, echo, prediction.sensitivity, felt, medium.footprints, first, xp)
-        self._solved = medium, wanted, solution
+        if sensitive:
+            self._solved = medium, wanted, solution
         return solution
 
     def release(self, solution: Solution) -> bool:

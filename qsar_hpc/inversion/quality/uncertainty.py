@@ -18,7 +18,7 @@ from qsar_hpc.inversion.model.solution import CONDUCTIVITY
 from qsar_hpc.inversion.model.unknowns import Unknown
 from qsar_hpc.inversion.problem import Iterate, StageProblem
 from qsar_hpc.inversion.quality.posterior import Posterior
-from qsar_hpc.inversion.shapes.pruning import removals_of, with_holes_as_bodies
+from qsar_hpc.inversion.shapes.pruning import conductor_rises, removals_of, with_holes_as_bodies
 from qsar_hpc.medium.outlines import length
 from qsar_hpc.medium.shape_model import Kind
 from qsar_hpc.optimise.gauss_newton import Quadratic
@@ -64,7 +64,10 @@ def uncertainty_of(problem: StageProblem, point: Iterate) -> Uncertainty:
         estimate = replace(estimate, instrument=np.zeros(stage.instrument.size))
     loose = problem.with_unknowns(stage.unknowns | asked)
     about = loose.evaluate(estimate)
-    return loose.ask(about, lambda model: _answers(problem, about, model))
+    found = loose.ask(about, lambda model: _answers(problem, about, model))
+    for number, rise in conductor_rises(problem, point).items():
+        found.rises[number] = rise
+    return found
 
 
 def _answers(fitted: StageProblem, point: Iterate, model: Quadratic) -> Uncertainty:
@@ -89,7 +92,7 @@ def _answers(fitted: StageProblem, point: Iterate, model: Quadratic) -> Uncertai
     errors[graded] = spread[span["grades"], None]
     drifts[uniform] = (calibrated.step - tight.step)[span["values"]]
     for removal in removals_of(fitted, point):
-        rises[removal.number] = min(rises[removal.number], tight.rise(removal.held, removal.at))
+        rises[removal.number] = min(rises[removal.number], removal.rise(tight))
     for number, (columns, shifts) in knot_modes(point.estimate, Kind.UNIFORM).items():
         outlines[number] = math.sqrt(np.mean(_scatter(loose, numbers["outlines"][columns], shifts)))
     lit = {

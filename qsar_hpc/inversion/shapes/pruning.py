@@ -5,7 +5,7 @@ that would cost once all the other parts had made up for it, and the one rule sa
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -37,6 +37,14 @@ class Removal:
     into: int | None
     held: np.ndarray
     at: np.ndarray
+    outline: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    def rise(self, posterior: Posterior) -> float:
+        """Of the misfit. The coordinates of its `outline` are held, or its size would make up for its
+        value.
+        """
+        both = posterior.rise(np.append(self.held, self.outline), np.append(self.at, 0 * self.outline))
+        return both - posterior.rise(self.outline, 0 * self.outline)
 
 
 def with_holes_as_bodies(estimate: Estimate, problem: StageProblem) -> Estimate:
@@ -64,32 +72,39 @@ def pruned(problem: StageProblem, point: Iterate) -> Estimate:
     removals, emptied = problem.ask(
         solid, lambda model: _chosen(problem, solid, Posterior.of(solid, model, problem.errors))
     )
+    rises = conductor_rises(problem, point)
+    if needless := [one for one, rise in rises.items() if rise < _price(problem, point, one)]:
+        removals.append(Removal(min(needless, key=rises.__getitem__), None, np.empty(0, int), np.empty(0)))
     if not removals and set(emptied) <= set(holes):
         return point.estimate
     return _without(point.estimate, removals, emptied)
 
 
+def conductor_rises(problem: StageProblem, point: Iterate) -> dict[int, float]:
+    """Of the misfit, were each conductor taken away. No derivative foretells that, so each takes a solve."""
+    parts, rises = point.estimate.shapes.parts, {}
+    for number in point.estimate.shapes.of(Kind.METAL):
+        without = replace(point.estimate, shapes=ShapeModel(parts[:number] + parts[number + 1 :]))
+        rises[number] = problem.misfit_of(without) - point.misfit
+    return rises
+
+
+def _price(problem: StageProblem, point: Iterate, number: int) -> float:
+    part = ShapeModel((point.estimate.shapes.parts[number],))
+    return problem.errors.price(point.misfit, unknowns_of(part, point.estimate.basis.side))
+
+
 def need(problem: StageProblem, point: Iterate, posterior: Posterior, removal: Removal) -> float:
     """What a removal would cost, over the price of the part. The echoes require the part if it is over 1."""
-    part = ShapeModel((point.estimate.shapes.parts[removal.number],))
-    price = problem.errors.price(point.misfit, unknowns_of(part, point.estimate.basis.side))
-    return posterior.rise(removal.held, removal.at) / price
+    return removal.rise(posterior) / _price(problem, point, removal.number)
 
 
 def removals_of(problem: StageProblem, point: Iterate) -> Iterator[Removal]:
-    """Every way in which one part could go, of an estimate with no holes."""
+    """Every way in which one dielectric could go, of an estimate with no holes."""
     estimate, span = point.estimate, point.frame.span
     shapes, side = estimate.shapes, estimate.basis.side
     for column, number in enumerate(shapes.of(Kind.GRADED), span["grades"].start):
         yield Removal(number, None, np.array([column]), -np.ones(1))
-    for number, (columns, shifts) in knot_modes(estimate, Kind.METAL).items():
-        # Moving a face by a pixel changes about as much of the echo as it makes.
-        yield Removal(
-            number,
-            None,
-            span["conductors"].start + columns,
-            np.full(len(columns), -side / shifts.sum(axis=1).mean()),
-        )
     knots, uniform = knot_modes(estimate, Kind.UNIFORM), shapes.of(Kind.UNIFORM)
     areas = shapely.STRtree([shapes.parts[number].area for number in uniform])
     for number in uniform:
@@ -101,7 +116,7 @@ def removals_of(problem: StageProblem, point: Iterate) -> Iterator[Removal]:
         for into in [None, *(one for one in larger if shapes.parents[one] == shapes.parents[number])]:
             like = shapes.parents[number] if into is None else into
             held, at = _like(problem, point, number, None if like is None else shapes.parts[like])
-            yield Removal(number, into, np.append(held, own), np.append(at, 0 * own))
+            yield Removal(number, into, held, at, own)
 
 
 def _like(
@@ -129,7 +144,7 @@ def _chosen(problem: StageProblem, point: Iterate, posterior: Posterior) -> tupl
             and removal.into not in gone
             and need(problem, point, posterior, removal) < 1
         ):
-            posterior = posterior.given(removal.held, removal.at)
+            posterior = posterior.given(removal.outline).given(removal.held, removal.at)
             chosen.append(removal)
     shapes, gone = point.estimate.shapes, [one.number for one in chosen]
     inner = [

@@ -226,10 +226,12 @@ def _has_converged(plan: Plan, objective: str, record: StageHistory) -> bool:
     """A window is not left until it is fitted, or fits no better for more patience."""
     assert record.errors is not None
     if plan.course.outlines:  # one step on pixels shows where a body was missed
-        return not (plan.outlines and record.errors.has_room_for(record.misfit, 1))
+        return not (plan.outlines and (plan.course.thorough or record.errors.has_room_for(record.misfit, 1)))
     before, after = record.objectives[objective][-2:]
     if record.iterations > 1 and record.errors.excess(after) >= (1 - PROGRESS) * record.errors.excess(before):
         return True
     # Metal makes most of an echo and is drawn all but exactly, so what it leaves is still the other bodies'.
     errors = replace(record.errors, floor=RING.floor) if record.shapes[-1] else record.errors
-    return not (plan.last or errors.has_room_for(after, FEW))
+    # In a widened band the map is all but right, and the refit does the rest.
+    thorough = plan.last and (plan.pixels is not Pixels.NEAR or record.iterations < 2)
+    return not (thorough or errors.has_room_for(after, FEW))

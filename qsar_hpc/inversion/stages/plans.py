@@ -66,6 +66,7 @@ class Course:
     strength: of the penalty, over the usual. births: whether pixels may become conductors.
     pixels: of the rungs; None for a course with outlines alone.
     outlines: whether it ends with a stage in which bodies have outlines in place of pixels.
+    thorough: whether that stage goes on within the model's error, as it must to match a rival that is there.
     """
 
     rungs: tuple[Rung, ...] = ()
@@ -75,6 +76,7 @@ class Course:
     births: bool = True
     pixels: Pixels | None = Pixels.SAME
     outlines: bool = False
+    thorough: bool = False
 
 
 @dataclass(frozen=True)

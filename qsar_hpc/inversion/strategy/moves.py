@@ -76,7 +76,7 @@ LOSS = Move("loss", "loss", Course(CONTINUATION), Free.LOSS)
 INSTRUMENT = Move("instrument", "the instrument", Course(CONTINUATION), Free.INSTRUMENT)
 BODIES = Move("bodies", "the bodies", _OUTLINES)
 # From bodies.
-FEWER = Move("fewer", "fewer bodies", _OUTLINES, edit=pruned)
+FEWER = Move("fewer", "fewer bodies", replace(_OUTLINES, thorough=True), edit=pruned)
 HOLLOW = Move("hollow", "hollow metal", _OUTLINES, edit=lambda _, point: hollowed(point.estimate))
 MISSED = Move("missed", "a body that was missed", Course(pixels=Pixels.ALL, outlines=True))
 BODY_LOSS = Move("body loss", "their loss", _OUTLINES, Free.LOSS)
