@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qsar_hpc.inversion.ground import interfaces
 from qsar_hpc.inversion.ground.fit import Fitted
 from qsar_hpc.inversion.ground.growth import STEPS, Growth
 from qsar_hpc.inversion.ground.line import AIR_LAUNCHED
 from qsar_hpc.inversion.ground.priors import Core
+from qsar_hpc.inversion.ground.section import Section
 from qsar_hpc.inversion.ground.start import first_section
 from qsar_hpc.preparation.findings import Estimate, Findings
 from qsar_hpc.preparation.ground import consensus
@@ -25,6 +27,7 @@ TOP = 1  # the column of the top layer's permittivity
 HELD = 0.003  # the spread of a permittivity that the echoes may not move
 FAR_OFF = np.log(1.3)  # a first permittivity so wrong gave a wrong wavelet, and a record of the wrong length
 CORE_WITHIN = np.log(2.0)  # of the known depth, where its reflector must be found
+KNOWN_ECHO = 0.5  # of the energy round it, the most that a flat echo at the known depth may leave
 REAL_HYPERBOLAS = 0.2  # the relative error of a permittivity that is fitted together with a real antenna
 PLATE_ERROR = 0.02  # likewise, from a plate shot: a gain that drifts by 1% makes as much
 
@@ -70,7 +73,7 @@ def interpret(survey: Survey) -> Interpretation:
         findings = replace(before, notes=list(before.notes), doubts=list(before.doubts))
         fitted = _grown(survey, scan, ground, estimate is not None, findings)
         if survey.advice.known_depth:
-            fitted = _cored(survey, fitted, findings)
+            fitted = _cored(survey, _with_known_interface(survey, fitted), findings)
         found = float(fitted.section.strata.typical.permittivity[0])
         if (
             not (fitted.line.on_ground and np.isnan(survey.background.permittivity[1]))
@@ -126,6 +129,27 @@ def _scaled(fitted: Fitted, change: float) -> Fitted:
     return fitted.changed(
         fitted.section.retimed(fitted.line, permittivity, strata.conductivity, strata.delays)
     )
+
+
+def _with_known_interface(survey: Survey, fitted: Fitted) -> Fitted:
+    """A known depth says that a reflector is there, so a flat echo near it is no longer taken for ringing."""
+    line, section = fitted.line, fitted.section
+    depth, given = (survey.advice.known_depth or 0) / line.units.wavelength, survey.background
+
+    def has_one(one: Section) -> bool:
+        depths = np.append(one.strata.typical.bottom, one.bodies.cover)
+        return bool((np.abs(np.log(depths / depth)) < CORE_WITHIN).any())
+
+    if has_one(section) or not survey.total or len(given.interfaces) > 1:
+        return fitted
+    for proposal in interfaces.propose(
+        fitted, depth * np.exp(CORE_WITHIN), int(section.strata.typical.layer(depth))
+    ):
+        delay = proposal.section.strata.typical.delays[proposal.interface]
+        clear = delay > 2 * line.height + line.offset * line.index + 1  # of the direct wave
+        if clear and proposal.evidence.with_it < KNOWN_ECHO and has_one(proposal.section):
+            return fitted.changed(proposal.section, STEPS)
+    return fitted
 
 
 def _cored(survey: Survey, fitted: Fitted, findings: Findings) -> Fitted:
