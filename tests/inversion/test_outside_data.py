@@ -6,14 +6,17 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+import shapely
 
 from qsar_hpc import Settings, convert, image, load_result, load_survey, reconstruct
+from qsar_hpc.figures.maps import true_map
+from qsar_hpc.figures.outlines import metal
 from qsar_hpc.radar.survey import Truth
 from qsar_hpc.results.score import error
 
 EVERY_SURVEY = bool(os.environ.get("QSAR_EVERY_SURVEY"))
 LONG = pytest.mark.skipif(not EVERY_SURVEY, reason="takes long; set QSAR_EVERY_SURVEY=1")
-# Measurements are never fitted to the model's own error, so the default makes every try on them.
+# Measurements are never fitted to the model's own error, so the default makes every start on them.
 ON_MEASUREMENTS = Settings() if EVERY_SURVEY else Settings(tries=1)
 
 
@@ -40,7 +43,8 @@ LIMITS = {
     **{f"shapes/{name}": 0.03 for name in ("block_wide", "glass_wide")},
     **{f"exact/{name}": 0.03 for name in ("bench_top", "lens", "pipe", "rods", "three")},
     **{f"exact/{name}": 0.04 for name in ("three_noisy", "three_narrow")},
-    **{f"shapes/{name}": 0.10 for name in ("wedge_gain", "bracket_wobble", "tube_clutter")},
+    **{f"shapes/{name}": 0.10 for name in ("wedge_gain", "bracket_wobble", "tube_clutter", "long_range")},
+    **{f"shapes/{name}": 0.02 for name in ("speck", "after")},
 }
 USUAL = ("shapes/bracket", "exact/bench_top", "exact/three_noisy", "exact/three_narrow")
 
@@ -48,16 +52,6 @@ USUAL = ("shapes/bracket", "exact/bench_top", "exact/three_noisy", "exact/three_
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[] if name in USUAL else LONG) for name in LIMITS])
 def test_surveys_with_a_known_answer(shared_data, name):
     assert error(reconstruct(load_survey(shared_data / f"{name}.h5"))) < LIMITS[name]
-
-
-@LONG
-def test_metal_among_other_bodies_is_found_as_metal_with_no_flag(shared_data):
-    result = reconstruct(load_survey(shared_data / "shapes" / "mixed.h5"))
-    truth, metal = result.survey.truth, [body for body in result.bodies if body.metal]
-    assert error(result) < 0.10 and len(metal) == 1 and not result.corrections
-    rows, columns = np.nonzero(np.isnan(truth.permittivity))
-    middle = truth.x[columns].mean(), truth.y[rows].mean()
-    assert metal[0].centre == pytest.approx(middle, abs=result.survey.pulse.wavelength / 4)
 
 
 def test_gprmax_shapes(shared_data, converted):
@@ -107,3 +101,29 @@ def test_the_manitoba_inclusion_is_one_spot_off_centre(shared_data, converted, t
     bright = result.reflectivity > 0.7
     centre = centroid(result, bright)
     assert 0.02 < np.linalg.norm(centre) < 0.04 and distance(result, centre)[bright].max() < 0.02
+
+
+@LONG
+def test_the_fresnel_u_is_one_hollow_conductor(shared_data, converted):
+    (body,) = reconstruct(converted(shared_data / "fresnel" / "uTM_shaped.txt")).bodies
+    nominal = shapely.box(-0.04, -0.025, 0.04, 0.025).difference(shapely.box(-0.035, -0.02, 0.041, 0.02))
+    assert (
+        body.metal and shapely.hausdorff_distance(nominal.exterior, shapely.LinearRing(body.outline)) < 0.004
+    )
+
+
+@LONG
+@pytest.mark.parametrize("name", ["hull", "angle_iron", "corner", "metal_box", "mixed"])
+def test_metal_of_any_shape_is_drawn_from_all_round(shared_data, name):
+    result = reconstruct(load_survey(shared_data / "shapes" / f"{name}.h5"))
+    found, true = metal(result), np.isnan(true_map(result))
+    assert error(result) < 0.05 and result.verdict == "trusted" and not result.corrections
+    assert (found & true).sum() > 0.85 * (found | true).sum()
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=LONG) for name in ("other_polarisation", "damp", "water")]
+)
+def test_what_the_model_does_not_describe_is_not_trusted(shared_data, name):
+    result = reconstruct(load_survey(shared_data / "shapes" / f"{name}.h5"))
+    assert result.verdict != "trusted" and all(body.maybe_liquid for body in result.bodies if body.metal)

@@ -202,7 +202,7 @@ class StageBuilder:
         prior = frame.prior
         precision = errors.variance(misfit) / prior.spread**2
         if plan.outlines:
-            return Gaussian(precision, prior.lower, errors.price(misfit, 2))
+            return Gaussian(precision, prior.lower, errors.price(misfit, 2 * plan.course.strength))
         count, scales = (1 + (Free.LOSS in plan.free)) * pixels.size, np.zeros(frame.size)
         faces = () if plan.course.outlines else frame.estimate.shapes
         metal = sum(length(part.outline) for part in faces) / pixels.side

@@ -63,7 +63,8 @@ class Course:
     """rungs: that come before the whole band and record. slow: whether none of them is left out.
 
     widest: whether they are in the whole band, and not in its lowest part.
-    strength: of the penalty, over the usual. births: whether pixels may become conductors.
+    strength: of the penalty, or of what an outline's step must promise, over the usual.
+    births: whether pixels may become conductors.
     pixels: of the rungs; None for a course with outlines alone.
     outlines: whether it ends with a stage in which bodies have outlines in place of pixels.
     thorough: whether that stage goes on within the model's error, as it must to match a rival that is there.

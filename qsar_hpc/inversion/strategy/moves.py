@@ -77,7 +77,9 @@ INSTRUMENT = Move("instrument", "the instrument", Course(CONTINUATION), Free.INS
 BODIES = Move("bodies", "the bodies", _OUTLINES)
 # From bodies.
 FEWER = Move("fewer", "fewer bodies", replace(_OUTLINES, thorough=True), edit=pruned)
-HOLLOW = Move("hollow", "hollow metal", _OUTLINES, edit=lambda _, point: hollowed(point.estimate))
+HOLLOW = Move(
+    "hollow", "hollow metal", replace(_OUTLINES, strength=0.4), edit=lambda _, point: hollowed(point.estimate)
+)
 MISSED = Move("missed", "a body that was missed", Course(pixels=Pixels.ALL, outlines=True))
 BODY_LOSS = Move("body loss", "their loss", _OUTLINES, Free.LOSS)
 BODY_INSTRUMENT = Move("body instrument", "the instrument", _OUTLINES, Free.INSTRUMENT)
