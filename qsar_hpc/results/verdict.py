@@ -112,7 +112,7 @@ def body_verdict(body: FoundBody, contrast: float, rise: float, evidence: Eviden
     In a map that is not trusted, a place is relied on only if its echo outweighs all that is unexplained.
     """
     if not body.metal and not SIGNIFICANT * body.permittivity_error < contrast:
-        return "doubtful"
+        return "located" if rise > OUTWEIGHS * evidence.misfit else "doubtful"  # as for a thin rod
     if verdict != "trusted":
         return "located" if rise > OUTWEIGHS * (evidence.misfit - evidence.noise) > 0 else "doubtful"
     sure = not body.maybe_liquid if body.metal else body.permittivity_error < UNCERTAIN * contrast

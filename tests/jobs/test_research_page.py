@@ -11,7 +11,7 @@ import qsar_hpc
 from qsar_hpc.benchmarks.boundary.random_shapes import RandomShapes
 
 PAGE = Path(__file__).parents[2] / "docs" / "research.md"
-SEED = 2  # of a host that is thick enough to hold an inclusion
+SEED = 3  # of a host that is thick enough to hold an inclusion
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)
 
 

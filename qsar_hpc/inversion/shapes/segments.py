@@ -16,7 +16,7 @@ from qsar_hpc.medium.shape_model import Kind
 # Contrasts are in refractive index, in which an echo is nearly linear however dense the body.
 FAINT = 0.045  # of the map's greatest contrast: less is background
 ALIKE, ALIKE_IF_SMALL = 0.06, 1.5  # regions join within a share of their contrast: a + b / the smaller's area
-FEWEST_PIXELS = 3
+FEWEST_PIXELS, LONE = 3, 0.3  # of a region; the share of the peak that anything smaller must reach
 EDGE_WEIGHT = 0.1
 GENTLE, STEEP = 0.2, 0.2  # a graded body's slope, over its height: the least per radius, the most per pixel
 SLOPING = 0.3  # the share of a graded body that lies on broad slopes
@@ -41,13 +41,19 @@ def segment(change: np.ndarray, background: np.ndarray, faint: float = FAINT) ->
     """The bodies of a map (rows, columns), which is added to a `background` permittivity."""
     index = np.sqrt(background + change) - np.sqrt(background)
     contrast = index.real + index.imag
-    faint *= _height(contrast)
+    faint *= max(_height(contrast), LONE * np.abs(contrast).max())
     found, left = list[Segment](), np.ones(change.shape, bool)
     for window, mask in _parts(ndimage.label(np.abs(contrast) > faint, AROUND)[0]):
         if _is_graded(np.abs(contrast[window]), mask):
             found.append(Segment(Kind.GRADED, window, change[window][mask].mean(), mask.astype(float)))
             left[window] &= ~mask
-    return found + _uniform(change * left, _regions(contrast * left, faint))
+    labels = _regions(contrast * left, faint)
+    # A body of a pixel or two is no region, but it may be all that echoes.
+    strong = np.abs(contrast) > LONE * np.abs(contrast).max()
+    for window, mask in _parts(ndimage.label(strong & left, AROUND)[0]):
+        if not labels[window][ndimage.binary_dilation(mask, AROUND)].any():
+            found.append(Segment(Kind.UNIFORM, window, change[window][mask].mean(), mask.astype(float)))
+    return found + _uniform(change * left, labels)
 
 
 def _height(contrast: np.ndarray) -> float:

@@ -102,7 +102,7 @@ class CpuDevice:
         with blas_threads(self.cores, size):
             for first in range(0, len(blocks), group):
                 rows = np.concatenate(blocks[first : first + group]) if group > 1 else blocks[first]
-                if len(rows):
+                if rows.size:
                     total = blas.ssyrk(1.0, rows.T, 1.0, total, overwrite_c=True)
         return total
 

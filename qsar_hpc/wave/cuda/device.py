@@ -134,7 +134,7 @@ class CudaDevice:
         return CudaDense(self.xp)
 
     def gram(self, blocks: list[DeviceArray], size: int) -> np.ndarray:
-        xp, blocks = self.xp, [block for block in blocks if len(block)]
+        xp, blocks = self.xp, [block for block in blocks if block.size]
         total = xp.zeros((size, size), np.float32, order="F")
         group = max(1, ROWS_AT_ONCE // max((len(block) for block in blocks), default=1))
         for first in range(0, len(blocks), group):
