@@ -44,7 +44,15 @@ class Growth:
                 fitted, settled = self._settled(fitted), True
             if fitted.misfit < FRESH_START * mark:
                 self._tried, self._refused, mark = [], set(), fitted.misfit
-        return fitted if settled else self._settled(fitted)
+        fitted = fitted if settled else self._settled(fitted)
+        if self._layered and (tops := interfaces.damp_tops(fitted, self._depths[1])):
+            richer = _best(*map(fitted.changed, tops)).improved(3)
+            for deeper in range(1, richer.section.strata.count - 1):
+                richer = self._followed_anew(richer, deeper)
+            richer = richer.improved(STEPS)
+            if fitted.line.errors.favours(fitted.misfit, richer.misfit, interfaces.UNKNOWNS):
+                return richer
+        return fitted
 
     def _richer(self, fitted: Fitted) -> Fitted | None:
         moves: list[tuple[float, Callable[[], Fitted | None]]] = []

@@ -23,6 +23,7 @@ JUMP = (
     1.4,
     0.75,
 )  # what a track pays for each period that it moves, in wavelengths of echo; and up to how many
+DAMP = 0.15  # a change along the line, in the logarithm of the top's permittivity
 RIDGE = 0.2  # of a trace's best score, above which an echo is unbroken
 FAINT = 0.05  # of an echo's mean energy
 BARE_ERROR = (
@@ -110,6 +111,26 @@ def propose(fitted: Fitted, deepest: float, layer: int) -> list[Proposal]:
         )
     best, other = sorted(found, key=lambda each: -each.evidence.margin)
     return [best, other] if 1.5 * other.evidence.margin > best.evidence.margin else [best]
+
+
+def damp_tops(fitted: Fitted, deepest: float) -> list[Section]:
+    """If the top layer changes along the line, sections in which it does so only down to each trial depth.
+
+    The base of a damp top hardly echoes, but the echoes from under it tell how deep it goes.
+    """
+    line, section, strata = fitted.line, fitted.section, fitted.section.strata
+    if line.real_antenna or np.ptp(np.log(strata.permittivity[:, 0])) < DAMP:
+        return []
+    typical, index, found = strata.typical, np.sqrt(strata.permittivity[:, 0].max()), []
+    last = min([deepest, *strata.bottom[:, :1].ravel()])
+    for depth in np.arange(THINNEST, 2 * index * last - THINNEST, THINNEST / 2) / (2 * index):
+        split = _split(line, section, 0, strata.delay(np.full(len(line.x), depth)), np.ones((1, 1)))
+        permittivity, conductivity = split.strata.permittivity, split.strata.conductivity
+        permittivity[:, 1], conductivity[:, 1] = typical.permittivity[0], typical.conductivity[0]
+        found.append(
+            replace(split.retimed(line, permittivity, conductivity, split.strata.delays), damp_top=True)
+        )
+    return found
 
 
 def followed_anew(fitted: Fitted, interface: int, deepest: float) -> Section | None:

@@ -166,7 +166,7 @@ def _cored(survey: Survey, fitted: Fitted, findings: Findings) -> Fitted:
             f"{said} was not used, since x = {advice.known_depth_x:g} m is not on the line"
         )
         return fitted
-    reflectors = [*range(section.strata.count - 1), *[None] * bool(len(section.bodies))]
+    reflectors = [*range(section.damp_top, section.strata.count - 1), *[None] * bool(len(section.bodies))]
     cores = [Core(advice.known_depth / unit, x, each) for each in reflectors]
     ratios = [np.log(core.slopes(line, section)[0] / core.depth) for core in cores]
     if not cores or np.abs(ratios).min() > CORE_WITHIN:

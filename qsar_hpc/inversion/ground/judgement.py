@@ -59,6 +59,10 @@ def notes_on(found: Interpretation, readout: Readout) -> tuple[str, ...]:
         notes.append("the plate shot gave the wavelet, the gain and time zero")
     elif parts := ["wavelet"] * (line.real_antenna and antenna.has_wavelet) + ["beam"] * antenna.has_beam:
         notes.append(f"the echoes gave the antenna's {' and '.join(parts)}")
+    if found.fitted.section.damp_top:
+        notes.append(
+            "the top layer changes along the line in its upper part, and its values are means over its depth"
+        )
     if delay := antenna.values[DELAY] / line.units.frequency:
         notes.append(f"the hyperbolas moved time zero by {delay * 1e9:+.2f} ns")
     if line.total and not line.ideal and line.plate is None:

@@ -259,4 +259,7 @@ def _uniform(layers: Layers, background: Background) -> Layers:
     names = ("bottom", "bottom_error", "permittivity", "permittivity_error", "conductivity_error")
     rows = {name: np.median(getattr(layers, name), axis=1) for name in names}
     rows["conductivity"] = np.array(background.conductivity[1:])
+    rows["conductivity_error"] *= rows["conductivity"] / np.maximum(
+        np.median(layers.conductivity, axis=1), 1e-30
+    )
     return replace(layers, **{name: values[:, None] + 0 * layers.x for name, values in rows.items()})

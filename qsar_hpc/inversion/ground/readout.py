@@ -22,6 +22,7 @@ REAL_LOSS = 1.0  # the relative error of a conductivity under a real antenna, wh
 FILLING_ERROR = 0.06  # relative, from a pipe's wall and its loss, which are not known
 BARELY = 1.2  # times its price, below which a body's evidence leaves it in doubt
 TRUSTED = 0.25  # of its own echo's energy, the most that a trusted body leaves unexplained
+THIN = 0.17  # wavelengths in the ground, the radius under which metal is a bar
 SOUND = 25  # the percentile of the conductivity along a line that stands for its sound parts
 
 
@@ -35,15 +36,21 @@ class Readout:
     def layers(self) -> Layers:
         line, strata, core = self._line, self._section.strata, self._fitted.core
         drawn = Strata(np.array([each.strata.values for each in self._draws]))
+        if self._section.damp_top:
+            strata, drawn = strata.top_merged(), drawn.top_merged()
         spread = drawn.values.std(axis=0)
+        free = spread > 1e-9
         relative = np.hypot(spread[:, strata.columns[0]], self._found.speed_error)
         if core:
             relative = np.hypot(relative, 2 * self._timing / strata.delay(core.depth)[:, None])
-        relative *= self._section.spread[strata.columns[0]] > 0
+        relative *= free[:, strata.columns[0]]
         loss = spread[:, strata.columns[1]]
-        loss = np.hypot(loss, REAL_LOSS * (line.real_antenna and line.plate is None)) * (loss > 1e-9)
+        loss = (
+            np.hypot(loss, REAL_LOSS * (line.real_antenna and line.plate is None))
+            * free[:, strata.columns[1]]
+        )
         depth_error = self._depth_error(strata.bottom, drawn.bottom.std(axis=0), strata.permittivity[:, :-1])
-        depth_error *= self._section.spread[strata.columns[2]] > 0
+        depth_error *= free[:, strata.columns[2]]
         conductivity = (
             np.where(strata.conductivity > 1e-8, strata.conductivity, 0).T * line.units.conductivity
         )
@@ -110,10 +117,16 @@ class Readout:
         left = np.array([hyperbolas.evidence_for(self._fitted, body).with_it for body in range(len(bodies))])
         cover_error = np.hypot(cover_error, np.sqrt(left / around) / 8 * (not line.real_antenna))
         filling_error = np.hypot(spread[:, FILLING], np.hypot(FILLING_ERROR, self._found.speed_error))
+        # The waves do not resolve a bar's size, which takes up some of the loss. So all are drawn alike.
+        thin, radii = bodies.metal & (bodies.radius * np.sqrt(around) < THIN), bodies.radius
+        radii[thin] = np.median(radii[thin]) if thin.any() else 0.0
         found, turn = [], np.linspace(0, 2 * np.pi, 24, endpoint=False)
         for body in np.argsort(bodies.x):
-            metal, radius = bool(bodies.metal[body]), float(bodies.radius[body]) * self._unit
-            x, y = float(bodies.x[body]) * self._unit, self._surface - float(bodies.depth[body]) * self._unit
+            metal, radius = bool(bodies.metal[body]), float(radii[body]) * self._unit
+            x, y = (
+                float(bodies.x[body]) * self._unit,
+                self._surface - float(bodies.cover[body]) * self._unit - radius,
+            )
             filling = float(np.exp(bodies.values[body, FILLING]))
             found.append(
                 FoundBody(

@@ -24,6 +24,7 @@ class Section:
         its mean along the line. A value with no spread is held.
     diffraction: None if each trace hears only the layers straight under it.
     sized: if not, the bars' radii are held. A real antenna's beam and gain would pass for them.
+    damp_top: the first interface has no echo to show for it, so its two layers are reported as one.
     """
 
     strata: Strata
@@ -33,6 +34,7 @@ class Section:
     antenna: Antenna
     diffraction: Diffraction | None = None
     sized: bool = True
+    damp_top: bool = False
 
     @property
     def vector(self) -> np.ndarray:

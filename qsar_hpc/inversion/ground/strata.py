@@ -72,6 +72,18 @@ class Strata:
         """One row: the median of (P, 3L) along the line."""
         return Strata(np.median(self.values, axis=0))
 
+    def top_merged(self) -> "Strata":
+        """With the first two layers as one, which delays and fades a wave as much."""
+        index, conductivity, thickness = np.sqrt(self.permittivity), self.conductivity, self.thickness
+        if self.count > 2:
+            shares = thickness[..., :2] / thickness[..., :2].sum(axis=-1, keepdims=True)
+            fading = np.sum(shares * conductivity[..., :2] / index[..., :2], axis=-1)
+            index[..., 0] = np.sum(shares * index[..., :2], axis=-1)
+            conductivity[..., 0], thickness[..., 1] = fading * index[..., 0], thickness[..., :2].sum(axis=-1)
+        return Strata.of(
+            self.height, np.delete(index**2, 1, -1), np.delete(conductivity, 1, -1), thickness[..., 1:]
+        )
+
     def timed(self, delays: np.ndarray) -> "Strata":
         """The same, with the thicknesses that give those `delays` (..., L − 1)."""
         times, values = np.diff(delays, prepend=2 * self.height[..., None]), self.values.copy()

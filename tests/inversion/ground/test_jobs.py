@@ -185,7 +185,7 @@ def test_gprmaxs_wet_deck(shared_data):
         [0.051] * 2 + [0.036] + [0.051] * 3, abs=0.004
     )
     wet, loss = result.layers.x > 0.66, result.layers.conductivity[0]
-    assert np.median(result.layers.bottom[-2]) == pytest.approx(0.21, rel=0.05)
+    assert np.median(result.layers.bottom[0]) == pytest.approx(0.21, rel=0.05)
     assert loss[wet].min() > 3 * np.median(loss[~wet])
 
 
