@@ -29,6 +29,7 @@ FAR_OFF = np.log(1.3)  # a first permittivity so wrong gave a wrong wavelet, and
 CORE_WITHIN = np.log(2.0)  # of the known depth, where its reflector must be found
 KNOWN_ECHO = 0.5  # of the energy round it, the most that a flat echo at the known depth may leave
 REAL_HYPERBOLAS = 0.2  # the relative error of a permittivity that is fitted together with a real antenna
+BY_DIRECT_WAVE = 0.15  # likewise, from a bare source's direct wave and flat echoes, whose wavelet is unknown
 PLATE_ERROR = 0.02  # likewise, from a plate shot: a gain that drifts by 1% makes as much
 
 
@@ -196,6 +197,6 @@ def _speed(survey: Survey, fitted: Fitted, estimate: Estimate | None) -> tuple[s
         return f"{count} hyperbola{'s' * (count > 1)}", REAL_HYPERBOLAS if line.real_antenna else SYSTEMATIC[
             "line"
         ]
-    if not line.real_antenna:
-        return "the direct wave", 2 * SYSTEMATIC["line"]
+    if not line.real_antenna and section.strata.count > 1:
+        return "the direct wave", BY_DIRECT_WAVE
     return "the header's guess" if survey.advice.permittivity_guess else "a guess", GUESS_ERROR

@@ -251,6 +251,9 @@ def _has_room(found: Interpretation, plain: Fitted) -> bool:
     ):
         return False
     floor = GRID_ERROR + max(plain.misfit - fitted.misfit, 0) / 2
+    if line.real_antenna:  # what an ideal antenna leaves of the clearest hyperbola, it leaves of any echo
+        left = (hyperbolas.evidence_for(plain, body).with_it for body in range(len(plain.section.bodies)))
+        floor = max(floor, min(left))
     return replace(line.errors, floor=floor).has_room_for(fitted.misfit, PIXEL_MAP)
 
 
