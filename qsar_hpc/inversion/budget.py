@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.inversion.model.knots import MOST_KNOTS
 from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.waves import KEPT_BYTES
 from qsar_hpc.machine.memory import node_memory, process_memory
@@ -48,8 +47,8 @@ class StageSize:
         return ranks * (self.device_bytes + self.host_bytes) + self.root_bytes
 
 
-def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
-    """The size of `stage` on these ranks."""
+def stage_size(stage: Stage, settings: Settings, team: Team, others: int = 0) -> StageSize:
+    """The size of `stage` on these ranks, which has so many `others` for unknowns if it has no maps."""
     scan, demand, maps = stage.scan, stage.demand(0.0), max(stage.maps, 1)
     cost, count = scan.setting.cost(demand), round(stage.kept * maps * stage.basis.size)
     dense = stage.dense if settings.solver == "auto" else settings.solver == "dense"
@@ -61,7 +60,7 @@ def stage_size(stage: Stage, settings: Settings, team: Team) -> StageSize:
     if stage.gate is not None:
         rows = min(rows, len(scan.sources) * receivers * len(stage.gate.window.times))
     side = (min(rows, count) if isinstance(stage.basis, Mosaic) else count) if dense else 0
-    side = side if stage.maps else min(count, MOST_KNOTS)
+    side = side if stage.maps else others
     matrix = 4 * side * (count if stage.maps else side)
     staged = matrix + slow_times * cost.signals  # for a GPU, by way of a pinned block up to twice as large
     return StageSize(

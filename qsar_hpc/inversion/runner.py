@@ -6,6 +6,7 @@ import numpy as np
 
 from qsar_hpc.inversion.budget import require_memory, stage_size
 from qsar_hpc.inversion.model.estimate import Estimate
+from qsar_hpc.inversion.model.unknowns import Coordinates
 from qsar_hpc.inversion.problem import Iterate, StageProblem
 from qsar_hpc.inversion.shapes.pruning import BODY
 from qsar_hpc.inversion.stages.plans import Free
@@ -120,7 +121,10 @@ class Runner:
             estimate = team.world.on_root(lambda: self._planner.start(attempt, place, self._histories))
             stage = self._planner.stage(attempt, place, estimate.basis, self._histories)
         self._current = None
-        if (size := stage_size(stage, self._settings, team)).total_bytes(1) > self._waves.room:
+        size = stage_size(
+            stage, self._settings, team, 0 if stage.maps else Coordinates(stage.unknowns, estimate).size
+        )
+        if size.total_bytes(1) > self._waves.room:
             self._waves.forget()
             require_memory([size], team)
             self._waves.room = size.total_bytes(1)

@@ -126,24 +126,18 @@ class Search:
         if not self._ends:
             self._best = attempt
         near, metal = self._excess(attempt) < limit, bool(self._last(attempt).shapes_at(-1))
-        if (
-            near
-            and metal
-            and attempt.move is not moves.SOLID
-            and (solid := self._first_better(attempt, [moves.SOLID]))
-        ):
+        fence = near and metal and attempt.move is not moves.SOLID
+        if solid := self._first_better(attempt, [moves.SOLID] * fence):
             return self._improved(solid, limit)
         bodies = self._bodies(attempt) if self._excess(attempt) < FAR else None
         if bodies and self._is_fitted(bodies):
             return bodies
         again = [moves.AGAIN] * (self._windows and attempt.key.count(moves.AGAIN.key) < 2)
-        # Where bodies fit as well as the pixels, they have asked for these already.
-        asked = bodies is not None and not self._prefers(attempt, bodies)
+        # Bodies that are roughly right, and fit as well as the pixels, have asked for these already.
+        asked = bodies is not None and self._excess(bodies) < FAR / 2 and not self._prefers(attempt, bodies)
         more = self._unknowns_for(attempt, moves.INSTRUMENT, moves.LOSS) * (near and not asked)
-        onward = (more + again if self._excess(attempt) < NEARLY else again + more) * (
-            not self._is_fitted(attempt)
-        )
-        better = self._first_better(attempt, onward)
+        onward = more + again if self._excess(attempt) < NEARLY else again + more
+        better = None if self._is_fitted(attempt) else self._first_better(attempt, onward)
         best = self._improved(better, limit) if better else attempt
         return bodies if bodies and self._prefers(bodies, best) else best
 
@@ -170,12 +164,20 @@ class Search:
         return [move for move in adding if move.frees in self._allowed & ~attempt.free]
 
     def _first_better(self, attempt: Attempt, onward: list[Move]) -> Attempt | None:
-        rivals = [attempt.then(move) for move in onward]
+        """One that needs an unlikely gain comes last."""
+        rivals, unlikely = [attempt.then(move) for move in onward], None
         for number, rival in enumerate(rivals):
             self._make(rivals[number:])
             if self._last(rival).outcome != ABANDONED and self._prefers(rival, attempt):
-                return rival
-        return None
+                if not self._has_unlikely_gain(rival):
+                    return rival
+                unlikely = unlikely or rival
+        return unlikely
+
+    def _has_unlikely_gain(self, attempt: Attempt) -> bool:
+        """A faint map and a large gain can stand in for much that the model lacks."""
+        instrument = self._last(attempt).instrument
+        return self._windows and instrument is not None and abs(instrument[GAIN]) > math.log(MOST_GAIN)
 
     def _prefers(self, rival: Attempt, holder: Attempt) -> bool:
         """The one rule: of two attempts, the one with more unknowns must fit better by their price."""
@@ -204,13 +206,8 @@ class Search:
     def _is_fitted(self, attempt: Attempt) -> bool:
         """Whether no other map of pixels could be told from it."""
         record = self._last(attempt)
-        if (
-            self._windows
-            and record.instrument is not None
-            and abs(record.instrument[GAIN]) > math.log(MOST_GAIN)
-        ):
-            return False  # a faint map and a large gain can stand in for much that the model lacks
-        return not replace(_errors(record), floor=PIXEL_FLOOR).has_room_for(record.misfit, RESTART)
+        room = replace(_errors(record), floor=PIXEL_FLOOR).has_room_for(record.misfit, RESTART)
+        return not (room or self._has_unlikely_gain(attempt))
 
     def _has_room(self, attempt: Attempt, unknowns: float) -> bool:
         return _errors(self._last(attempt)).has_room_for(self._last(attempt).misfit, unknowns)
