@@ -8,7 +8,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.files.atomic import new_hdf5
-from qsar_hpc.files.hdf5 import dataset, open_hdf5, require_format
+from qsar_hpc.files.hdf5 import open_hdf5, optional_dataset, require_format
 from qsar_hpc.files.result import VERSION, read_run, version_for, write_run
 from qsar_hpc.radar.echo import Traces
 from qsar_hpc.radar.survey import Survey
@@ -75,15 +75,20 @@ def load_checkpoint(path: str | os.PathLike[str], survey: Survey, settings: Sett
     try:
         with open_hdf5(path) as file:
             require_format(file, FORMAT, VERSION, "It is not a checkpoint")
-            sketches = {name: dataset(file, f"sketch/{name}") for name in expected}
+            sketches = {name: optional_dataset(file, f"sketch/{name}") for name in expected}
             stored, history = read_run(file, survey.pulse.centre_frequency)
     except (ValueError, TypeError) as error:
         raise InputError(
             f"{path}: is damaged, or not a checkpoint of this release. Run without --resume to start afresh"
         ) from error
+    if survey.background.interfaces and not any(record.moves for record in history):
+        # An earlier release prepared a line in another way. Its map is only a start, so the region must do.
+        expected = {"region": expected["region"]}
     with naming(path):
         for name, values in expected.items():
-            if np.linalg.norm(sketches[name] - values) > TOLERANCE * np.linalg.norm(values):
+            if (found := sketches[name]) is None or np.linalg.norm(
+                found - values
+            ) > TOLERANCE * np.linalg.norm(values):
                 raise InputError(
                     f"was made from another survey: {name} differs. Give that one, or omit --resume"
                 )

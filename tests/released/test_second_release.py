@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import qsar_hpc
+from tests.released.files.write_later_files import raw_line
 from tests.released.test_released_files import contents
 
 NAMES = """Background Box convert_files export_map form_image plot_result plot_survey shapes simulate_survey
@@ -111,3 +112,11 @@ def test_a_run_that_was_cut_in_a_later_attempt_resumes_to_both_rods(qsar, files,
     plastic, metal = sorted(qsar_hpc.load_result(tmp_path / "result.h5").bodies, key=lambda body: body.metal)
     assert metal.metal and np.hypot(*np.subtract(metal.centre, (0.335, -0.125))) < 0.008
     assert not plastic.metal and plastic.permittivity == pytest.approx(2.0, rel=0.1)
+
+
+def test_a_run_on_a_raw_line_resumes_to_its_wire(qsar, unzipped, tmp_path):
+    unzipped("checkpoint_2_raw", "checkpoint")
+    qsar_hpc.save_survey(raw_line(), tmp_path / "raw.h5")
+    assert qsar("invert", tmp_path / "raw.h5", "--out", tmp_path, "--spacing", 0.2, "--resume") == 0
+    (wire,) = (body for body in qsar_hpc.load_result(tmp_path / "result.h5").bodies if body.metal)
+    assert wire.centre == pytest.approx((0.24, -0.1), abs=0.015)

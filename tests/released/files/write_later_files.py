@@ -17,11 +17,16 @@ import qsar_hpc
 from qsar_hpc import Antenna, Pulse, Region, Survey, Sweep
 from qsar_hpc.radar.track import circle
 from qsar_hpc.wave.cylinder import Cylinder, cylinders_spectrum
-from tests.buried import short_line
+from tests.buried import buried_line, short_line
 
 HERE = Path(__file__).parent
 REGION = Region((0.3, -0.1), 0.075)
 RODS = Cylinder((0.275, -0.08), 0.028, 2.0), Cylinder((0.335, -0.125), 0.02, 1.0, 1e5)
+
+
+def raw_line():
+    raw = buried_line(5.0, ((0.24, -0.1),), count=25, spacing=0.02, wire=0.009)[0]
+    return replace(raw, region=qsar_hpc.Box(0, -0.16, 0.48, 0))
 
 
 def zipped(path, name):
@@ -46,16 +51,15 @@ def write_result(survey, name, out):
     zipped(out / "result.h5", name)
 
 
-def write_checkpoint(out):
-    """Of a run that was stopped by a signal in its third try."""
-    survey = HERE / "survey_1_metal.h5"
+def write_checkpoint(survey, words, name, out):
+    """Of a run that was stopped by a signal once it had said those words."""
     command = [sys.executable, "-m", "qsar_hpc.invert", survey, "--spacing", "0.2", "--out", out]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as job:
-        next(line for line in job.stdout if "looking for metal, then" in line)
+        next(line for line in job.stdout if words in line)
         job.send_signal(signal.SIGUSR1)
         job.communicate()
     assert job.returncode == 75
-    zipped(out / "checkpoint.h5", "checkpoint_2")
+    zipped(out / "checkpoint.h5", name)
 
 
 if __name__ == "__main__":
@@ -68,4 +72,8 @@ if __name__ == "__main__":
         zipped(Path(directory, "line.h5"), "survey_3")
         write_result(rods, "result_2_metal", Path(directory))
         write_result(line, "result_2_ground", Path(directory))
-        write_checkpoint(Path(directory, "cut"))
+        write_checkpoint(
+            HERE / "survey_1_metal.h5", "looking for metal, then", "checkpoint_2", Path(directory, "cut")
+        )
+        qsar_hpc.save_survey(raw_line(), Path(directory, "raw.h5"))
+        write_checkpoint(Path(directory, "raw.h5"), "iteration 1", "checkpoint_2_raw", Path(directory, "raw"))
