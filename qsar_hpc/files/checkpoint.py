@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def load_checkpoint(path: str | os.PathLike[str], survey: Survey, settings: Sett
         ) from error
     if survey.background.interfaces and not any(record.moves for record in history):
         # An earlier release prepared a line in another way. Its map is only a start, so the region must do.
-        expected = {"region": expected["region"]}
+        expected, stored = {"region": expected["region"]}, replace(stored, objective=settings.objective)
     with naming(path):
         for name, values in expected.items():
             if (found := sketches[name]) is None or np.linalg.norm(
