@@ -9,7 +9,7 @@ from qsar_hpc.figures.verdict import headline, percent
 from qsar_hpc.files.atomic import write_atomically
 from qsar_hpc.files.output import OutputDirectory
 from qsar_hpc.inversion.budget import StageSize
-from qsar_hpc.inversion.run_time import Foresight
+from qsar_hpc.inversion.run_time import RunTime
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.bodies import as_text
 from qsar_hpc.results.line_tables import body_rows, cover_summary, layer_rows
@@ -47,9 +47,9 @@ def size_table(sizes: list[StageSize], ranks: int) -> list[str]:
     return lines
 
 
-def time_foreseen(foresight: Foresight, cores: int) -> list[str]:
+def time_foreseen(run_time: RunTime, cores: int) -> list[str]:
     """On one core, on the job's `cores`, and on as many ranks as are worth having."""
-    worth = foresight.ranks_worth_having
+    worth = run_time.ranks_worth_having
     times = (f"{_duration(foresight.seconds(n))} on {n}" for n in sorted({1, cores, worth}))
     return [
         f"time of the first attempt, roughly, by CPU cores: {', '.join(times)}",

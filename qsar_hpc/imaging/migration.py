@@ -11,8 +11,8 @@ from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.result import Result, software_versions
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.layers.rays import Arrivals
-from qsar_hpc.wave.scan import setting_of
-from qsar_hpc.wave.setting import Setting
+from qsar_hpc.wave.scan import site_of
+from qsar_hpc.wave.site import Site
 
 PIXELS_PER_WAVELENGTH = 16  # central, in the region's densest layer
 FEWEST_PIXELS = 48  # along the region's shorter side
@@ -48,34 +48,32 @@ def migrate(survey: Survey, x: np.ndarray, y: np.ndarray, world: World) -> np.nd
         raise InputError(
             "its echoes are not calibrated: their time zero must be found before they are migrated"
         )
-    setting, sweep = setting_of(survey), survey.sweep
-    units, inside = setting.units, survey.region.contains(np.stack(np.meshgrid(x, y), axis=-1))
+    site, sweep = site_of(survey), survey.sweep
+    units, inside = site.units, survey.region.contains(np.stack(np.meshgrid(x, y), axis=-1))
     x, y = ((axis - middle) / units.wavelength for axis, middle in zip((x, y), units.origin, strict=True))
     used = sweep.frequency > 0
     frequency = sweep.frequency[used] / units.frequency
     echo = units.echo(sweep.spectrum[..., used]).reshape(survey.slow_times, -1, len(frequency))
     if survey.total:
-        echo = echo - setting.background_echo(frequency)
+        echo = echo - site.background_echo(frequency)
     echo *= _weight(survey, sweep.frequency[used])
-    ends = _ends(survey, setting, float(np.hypot(np.ptp(x), np.ptp(y))))
-    arrivals = Arrivals(setting.background, y, (x[1] - x[0]) / OFFSETS_PER_PIXEL, ends.max())
-    delay = np.arange(0, max((ends - setting.earliest).max(), 1), 1 / (DELAYS_PER_PERIOD * frequency[-1]))
+    ends = _ends(survey, site, float(np.hypot(np.ptp(x), np.ptp(y))))
+    arrivals = Arrivals(site.background, y, (x[1] - x[0]) / OFFSETS_PER_PIXEL, ends.max())
+    delay = np.arange(0, max((ends - site.earliest).max(), 1), 1 / (DELAYS_PER_PERIOD * frequency[-1]))
     compress = np.exp(-2j * np.pi * np.outer(frequency, delay))
-    image, sources = np.zeros(inside.shape, complex), setting.sources
+    image, sources = np.zeros(inside.shape, complex), site.sources
     for slow_time in range(survey.slow_times)[world.share(survey.slow_times)]:
-        elements, start = sources.positions[slow_time], setting.earliest[slow_time]
-        points = (
-            elements if setting.receivers is None else np.vstack([elements, setting.receivers[slow_time]])
-        )
+        elements, start = sources.positions[slow_time], site.earliest[slow_time]
+        points = elements if site.receivers is None else np.vstack([elements, site.receivers[slow_time]])
         reach = ends[slow_time].max() / 2
         columns = slice(*np.searchsorted(x, [points[:, 0].min() - reach, points[:, 0].max() + reach]))
         outward, sent = _beam(arrivals, elements, sources.weights[slow_time], x[columns])
         traces = (echo[slow_time] * np.exp(-2j * np.pi * np.outer(start, frequency))) @ compress
         for receiver, trace in enumerate(traces):
             back, heard = outward, sent
-            if setting.receivers is not None:
+            if site.receivers is not None:
                 back, heard = _beam(
-                    arrivals, setting.receivers[slow_time, receiver, None], np.ones(1), x[columns]
+                    arrivals, site.receivers[slow_time, receiver, None], np.ones(1), x[columns]
                 )
             trace[start[receiver] + delay > ends[slow_time, receiver]] = 0
             image[:, columns] += np.conj(sent * heard) * np.interp(
@@ -100,16 +98,16 @@ def _weight(survey: Survey, frequency: np.ndarray) -> np.ndarray:
     )
 
 
-def _ends(survey: Survey, setting: Setting, diagonal: float) -> np.ndarray:
+def _ends(survey: Survey, site: Site, diagonal: float) -> np.ndarray:
     """The delays (S, R) after which the record holds nothing new, in periods."""
-    echo, per_second = survey.echo, setting.units.frequency
-    ends = 2 * setting.earliest + 3 * diagonal * max(setting.background.permittivity) ** 0.5
+    echo, per_second = survey.echo, site.units.frequency
+    ends = 2 * site.earliest + 3 * diagonal * max(site.background.permittivity) ** 0.5
     if not isinstance(echo, Sweep):
         assert echo.current is not None
         return np.minimum(ends, (echo.time[-1] - np.average(echo.time, weights=echo.current**2)) * per_second)
     if echo.discrete or len(echo.frequency) < 2:
         return ends
-    return np.minimum(ends, setting.earliest + per_second / np.median(np.diff(echo.frequency)))
+    return np.minimum(ends, site.earliest + per_second / np.median(np.diff(echo.frequency)))
 
 
 def _beam(

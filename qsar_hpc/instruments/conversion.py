@@ -12,7 +12,7 @@ from qsar_hpc.instruments.geometry import ASK_TRACK, holds_track
 from qsar_hpc.instruments.gprmax import delayed, ricker
 from qsar_hpc.instruments.ports import choose_pairs
 from qsar_hpc.instruments.read import read_recordings
-from qsar_hpc.instruments.recording import SAME_PLACE, Hints, Recording
+from qsar_hpc.instruments.readings import SAME_PLACE, Hints, Readings
 from qsar_hpc.instruments.request import Request
 from qsar_hpc.instruments.waveform import read_current
 from qsar_hpc.instruments.wording import in_flags
@@ -37,7 +37,7 @@ class Conversion:
     """A survey, the recording that it was made from, any gain that was divided out, and what looks wrong."""
 
     survey: Survey
-    recording: Recording
+    recording: Readings
     gain: Gain | None
     warnings: tuple[str, ...] = ()
 
@@ -137,7 +137,7 @@ def _convert(request: Request) -> Conversion:
     )
 
 
-def _read_beside(paths: list[Path], scans: Recording, hints: Hints, flag: str) -> Recording | None:
+def _read_beside(paths: list[Path], scans: Readings, hints: Hints, flag: str) -> Readings | None:
     """Scans taken with the same set-up: one for all positions, or one for each."""
     if not paths:
         return None
@@ -170,7 +170,7 @@ def _read_beside(paths: list[Path], scans: Recording, hints: Hints, flag: str) -
     return other
 
 
-def _current(request: Request, scans: Recording, empty: Recording | None) -> np.ndarray | None:
+def _current(request: Request, scans: Readings, empty: Readings | None) -> np.ndarray | None:
     if not scans.in_time:
         if request.current or request.ricker:
             raise InputError("--current and --ricker are for traces in time, and these files hold sweeps")
@@ -182,13 +182,13 @@ def _current(request: Request, scans: Recording, empty: Recording | None) -> np.
     return empty.current if scans.current is None and empty else scans.current
 
 
-def _later(current: np.ndarray, scans: Recording) -> np.ndarray:
+def _later(current: np.ndarray, scans: Readings) -> np.ndarray:
     return (
         delayed(current, scans.lag / (scans.axis[1] - scans.axis[0]), len(current)) if scans.lag else current
     )
 
 
-def _require_current_source(request: Request, scans: Recording, empty: Recording | None) -> None:
+def _require_current_source(request: Request, scans: Readings, empty: Readings | None) -> None:
     """A survey is per ampere. Only a calibration takes up the factor of any other source."""
     for recording, paths in ((scans, request.files), (empty, request.background)):
         if recording and recording.source and not (request.reference or request.incident):
@@ -199,7 +199,7 @@ def _require_current_source(request: Request, scans: Recording, empty: Recording
             )
 
 
-def _require_complete(request: Request, scans: Recording, has_current: bool) -> None:
+def _require_complete(request: Request, scans: Readings, has_current: bool) -> None:
     """Ask at once for all that neither the files nor the flags give."""
     about_centre = scans.region or request.geometry.circle or request.geometry.arc
     lacks = {

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from qsar_hpc.instruments.recording import SAME_PLACE, Recording
+from qsar_hpc.instruments.readings import SAME_PLACE, Readings
 from qsar_hpc.instruments.request import Request
 from qsar_hpc.instruments.waveform import contradiction
 from qsar_hpc.radar.arrival import arrival_warnings
@@ -19,9 +19,9 @@ def conversion_warnings(
     survey: Survey,
     gain: Gain | None,
     current: np.ndarray | None,
-    scans: Recording,
-    empty: Recording | None,
-    reference: Recording | None,
+    scans: Readings,
+    empty: Readings | None,
+    reference: Readings | None,
 ) -> tuple[str, ...]:
     """The warnings for the placed `scans`, their background and reference, and their survey."""
     read = [recording for recording in (scans, empty, reference) if recording]
@@ -53,7 +53,7 @@ def conversion_warnings(
     return (*found, *arrival_warnings(survey))
 
 
-def _unheeded(request: Request, read: list[Recording]) -> list[str]:
+def _unheeded(request: Request, read: list[Readings]) -> list[str]:
     heeded = {"conjugate", *["unit"] * bool(request.current)}.union(*(recording.heeded for recording in read))
     given = {field.name: getattr(request.hints, field.name) for field in fields(request.hints)}
     return [
@@ -63,7 +63,7 @@ def _unheeded(request: Request, read: list[Recording]) -> list[str]:
     ]
 
 
-def _other_span(scans: Recording, empty: Recording) -> list[str]:
+def _other_span(scans: Readings, empty: Readings) -> list[str]:
     """A merged scan holds no positions, but its background shows whether the receiver stood apart."""
     if empty.sources is None or empty.receivers is None or scans.sources is None or scans.receivers is None:
         return []

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import Recording
+from qsar_hpc.instruments.readings import Readings
 from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.radar.survey import Region
 
@@ -44,7 +44,7 @@ def fresnel_table(tables: list[Table]) -> Table | None:
     return Table(numbers, ("",) * 7, tables[0].preamble) if counting and theirs and repeats else None
 
 
-def read_fresnel(table: Table, name: str) -> Recording:
+def read_fresnel(table: Table, name: str) -> Readings:
     """Total and incident fields. `name`, the file's, may be all that tells its polarisation."""
     _require_tm(table.preamble, name)
     numbers = table.numbers[np.lexsort(table.numbers[:, 2::-1].T)]
@@ -68,7 +68,7 @@ def read_fresnel(table: Table, name: str) -> Recording:
     rows = np.take_along_axis(rows, order[:, :, None, None], axis=1)
 
     all_round = np.allclose(source, 360 * (views - 1) / len(views))
-    return Recording(
+    return Readings(
         f"Institut Fresnel {bench.year}, TM, total and incident fields",
         1e9 * gigahertz,
         rows[..., 3] + 1j * rows[..., 4],

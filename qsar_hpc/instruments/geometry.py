@@ -8,7 +8,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.read import read_numbers
-from qsar_hpc.instruments.recording import SAME_PLACE, Recording
+from qsar_hpc.instruments.readings import SAME_PLACE, Readings
 from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.instruments.tables.positions import (
     dropped_coordinate,
@@ -45,7 +45,7 @@ class Geometry:
         """Whether the source's positions are given."""
         return bool(self.circle or self.arc or self.line or self.positions)
 
-    def place(self, recording: Recording, centre: tuple[float, float]) -> Recording:
+    def place(self, recording: Readings, centre: tuple[float, float]) -> Readings:
         """`recording` with its sources and receivers. Flags override what its files hold."""
         count, channels = recording.values.shape[:2]
         if self.clockwise and not self.circle:
@@ -112,7 +112,7 @@ class Geometry:
         return track.line(ends[0], ends[1], count)
 
 
-def holds_track(recording: Recording) -> bool:
+def holds_track(recording: Readings) -> bool:
     """Whether the files themselves say where the source stood."""
     return recording.sources is not None or bool(recording.places and holds_points(recording.places))
 
@@ -122,7 +122,7 @@ def _split(points: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _in_files(
-    recording: Recording, centre: tuple[float, float]
+    recording: Readings, centre: tuple[float, float]
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     if recording.sources is None and recording.places and holds_points(recording.places):
         with naming(recording.origins[0]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.hdf5 import dataset, text
-from qsar_hpc.instruments.recording import Recording, require_size
+from qsar_hpc.instruments.readings import Readings, require_size
 from qsar_hpc.radar.checks import finite_array, positive_number
 
 
@@ -16,7 +16,7 @@ def is_gprmax(file: h5py.File) -> bool:
     return "gprMax" in file.attrs or ("rxs" in file and "dt" in file.attrs)
 
 
-def read_gprmax(file: h5py.File) -> Recording:
+def read_gprmax(file: h5py.File) -> Readings:
     """The field along a 2-D model's invariant axis, with whatever the file holds of positions and current."""
     step = positive_number("the attribute dt", file.attrs.get("dt", np.nan), "s")
     receivers = _members(file, "rxs")
@@ -39,7 +39,7 @@ def read_gprmax(file: h5py.File) -> Recording:
         )
     elif not flat:
         warnings.append(f"the model is not 2-D TM, so its {component} is not a line source's; calibrate it")
-    return Recording(
+    return Readings(
         f"gprMax {version or 'merged'} output, {component} in V/m",
         step * np.arange(values.shape[-1]),
         values,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import Recording
+from qsar_hpc.instruments.readings import Readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Pairs:
     sent: np.ndarray
     heard: np.ndarray
 
-    def of(self, matrix: Recording) -> Recording:
+    def of(self, matrix: Readings) -> Readings:
         """These pairs of a recording that holds them all."""
         return replace(
             matrix,
@@ -27,7 +27,7 @@ class Pairs:
 
 
 def choose_pairs(
-    scans: Recording, beside: list[Recording], neighbours: int | None, dropped: tuple[int, ...]
+    scans: Readings, beside: list[Readings], neighbours: int | None, dropped: tuple[int, ...]
 ) -> tuple[Pairs, list[str]]:
     """The pairs of placed `scans` that they and the scans `beside` them measured, and any warnings.
 

@@ -14,7 +14,7 @@ from qsar_hpc.files.hdf5 import open_hdf5, text
 from qsar_hpc.files.text import read_text, require_file
 from qsar_hpc.instruments.fresnel import fresnel_table, read_fresnel
 from qsar_hpc.instruments.gprmax import is_gprmax, read_gprmax
-from qsar_hpc.instruments.recording import Hints, Recording, join, require_size
+from qsar_hpc.instruments.readings import Hints, Readings, join, require_size
 from qsar_hpc.instruments.tables.arrays import as_echoes, as_table, read_arrays
 from qsar_hpc.instruments.tables.delimited import Table, parse_table, parse_tables
 from qsar_hpc.instruments.tables.echoes import read_tables
@@ -34,7 +34,7 @@ def in_order(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
     return sorted(paths, key=natural_order)
 
 
-def read_recordings(paths: Sequence[Path], hints: Hints) -> Recording:
+def read_recordings(paths: Sequence[Path], hints: Hints) -> Readings:
     """The scans in `paths`, one file after another, with time as exp(+jωt)."""
     parts, samples = [], 0
     for path in paths:
@@ -65,15 +65,15 @@ def is_plain_hdf5(path: Path) -> bool:
         return file.read(4) == b"\x89HDF"
 
 
-def _read(path: Path, hints: Hints) -> Recording:
-    with np.errstate(all="ignore"):  # a Recording refuses what overflows
+def _read(path: Path, hints: Hints) -> Readings:
+    with np.errstate(all="ignore"):  # Readings refuse what overflows
         found = _recognise(path, hints)
     if (hints.band or hints.time_step) and "band" not in found.heeded:
         raise InputError("holds its own frequencies or times; to use only some of them, give --keep-band")
     return found
 
 
-def _recognise(path: Path, hints: Hints) -> Recording:
+def _recognise(path: Path, hints: Hints) -> Readings:
     if is_plain_hdf5(path):
         with open_hdf5(path) as file:
             if is_gprmax(file):

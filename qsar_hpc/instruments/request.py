@@ -15,7 +15,7 @@ from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.geometry import Geometry
 from qsar_hpc.instruments.ground.line import MODES, GroundOptions
 from qsar_hpc.instruments.read import in_order
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 from qsar_hpc.instruments.tables.pairs import PAIRS
 from qsar_hpc.instruments.tables.units import UNITS
 from qsar_hpc.radar.advice import PATHS

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import Hints, Recording, convention_warnings
+from qsar_hpc.instruments.readings import Hints, Readings, convention_warnings
 from qsar_hpc.instruments.tables.cells import PLAIN, number, require_whole_end
 from qsar_hpc.instruments.tables.headings import parameters
 from qsar_hpc.instruments.tables.pairs import complex_values, require_phase
@@ -56,7 +56,7 @@ def is_touchstone(path: Path, text: str) -> bool:
     return False
 
 
-def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
+def read_touchstone(path: Path, text: str, hints: Hints) -> Readings:
     """One S-parameter of one position; or with no --parameter, the whole matrix of an array."""
     file = _sort_lines(text.translate(PLAIN))
     if file.options is None:
@@ -95,7 +95,7 @@ def read_touchstone(path: Path, text: str, hints: Hints) -> Recording:
     origin = (
         f"as {options.layout.upper()}" if options.kind == "s" else f"from {options.kind.upper()} parameters"
     )
-    return Recording(
+    return Readings(
         f"Touchstone, {name or f'an array of {ports} ports,'} {origin}",
         records[:, 0] * SIZES["hz"][options.unit],
         values,

@@ -6,7 +6,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.read import is_plain_hdf5, read_numbers, read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 from qsar_hpc.instruments.tables.axis import is_even
 from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.instruments.tables.echoes import read_tables

@@ -7,7 +7,7 @@ from qsar_hpc.errors import InputError
 from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.waves import KEPT_BYTES
 from qsar_hpc.machine.memory import node_memory, process_memory
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.results.settings import Settings
 
@@ -49,17 +49,19 @@ class StageSize:
 
 def stage_size(stage: Stage, settings: Settings, team: Team, others: int = 0) -> StageSize:
     """The size of `stage` on these ranks, which has so many `others` for unknowns if it has no maps."""
-    scan, demand, maps = stage.scan, stage.demand(0.0), max(stage.maps, 1)
-    cost, count = scan.setting.cost(demand), round(stage.kept * maps * stage.basis.size)
+    scan, discretisation, maps = stage.scan, stage.discretisation(0.0), max(stage.maps, 1)
+    cost, count = scan.site.cost(discretisation), round(stage.kept * maps * stage.basis.size)
     dense = stage.dense if settings.solver == "auto" else settings.solver == "dense"
     slow_times, receivers = math.ceil(len(scan.sources) / team.world.size), scan.recording.echo.shape[1]
-    sensitivity = 4 * 2 * receivers * len(demand.frequency) * stage.basis.size * stage.kept * cost.felt
+    sensitivity = (
+        4 * 2 * receivers * len(discretisation.frequency) * stage.basis.size * stage.kept * cost.felt
+    )
     kept = min(slow_times * sensitivity, KEPT_BYTES) + slow_times * (maps * sensitivity + cost.signals)
     working = team.device.working_memory(int(cost.working + 2 * maps * sensitivity)) + cost.shared
-    rows = len(scan.sources) * 2 * receivers * len(demand.frequency)
+    rows = len(scan.sources) * 2 * receivers * len(discretisation.frequency)
     if stage.gate is not None:
         rows = min(rows, len(scan.sources) * receivers * len(stage.gate.window.times))
-    side = (min(rows, count) if isinstance(stage.basis, Mosaic) else count) if dense else 0
+    side = (min(rows, count) if isinstance(stage.basis, PixelBasis) else count) if dense else 0
     side = side if stage.maps else others
     matrix = 4 * side * (count if stage.maps else side)
     staged = matrix + slow_times * cost.signals  # for a GPU, by way of a pinned block up to twice as large
@@ -67,7 +69,7 @@ def stage_size(stage: Stage, settings: Settings, team: Team, others: int = 0) ->
         (stage.band[0] * scan.units.frequency, stage.band[1] * scan.units.frequency),
         cost.grid,
         cost.steps,
-        len(demand.frequency),
+        len(discretisation.frequency),
         count,
         rows * count * cost.felt,
         side,

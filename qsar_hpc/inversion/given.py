@@ -11,7 +11,7 @@ from qsar_hpc.inversion.model.conductors import with_metal
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.model.known import Known
 from qsar_hpc.medium.outlines import contours, union
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.medium.scene import Body, Scene
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.maps import map_axes
@@ -30,7 +30,7 @@ def known_of(bodies: Sequence[Body], survey: Survey, scan: Scan, settings: Setti
 def estimate_of(start: Start, survey: Survey, scan: Scan, settings: Settings) -> Estimate:
     """On about the pixels of a result's maps."""
     units, (x, y) = scan.units, map_axes(survey)
-    pixels = Mosaic.covering(np.ptp(x), np.ptp(y), float(x[1] - x[0]))
+    pixels = PixelBasis.covering(np.ptp(x), np.ptp(y), float(x[1] - x[0]))
     x, y = (middle + axis for middle, axis in zip(units.origin, pixels.axes, strict=True))
     layers = np.array(survey.background.at(y[:, None]))
     if isinstance(start, Result):

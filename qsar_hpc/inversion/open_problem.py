@@ -131,7 +131,7 @@ class Problem:
             )
 
         def centred(echo: np.ndarray) -> np.ndarray:
-            return echo - echo.mean(axis=0) * self._scan.setting.mean_removed
+            return echo - echo.mean(axis=0) * self._scan.site.mean_removed
 
         def forward(change: np.ndarray) -> np.ndarray:
             coefficients = change.reshape(self.inside.shape)[self.inside]
@@ -170,7 +170,7 @@ class Problem:
 
     def _densest(self, estimate: Estimate) -> float:
         """In steps, so that the grid depends on the map alone, and seldom changes with it."""
-        least, peak = DENSER * self._stage.demand(0.0).densest, estimate.peak(self._scan.index)
+        least, peak = DENSER * self._stage.discretisation(0.0).densest, estimate.peak(self._scan.index)
         if peak > (limit := max(DENSEST_LIMIT, 4 * self._scan.index**2)):
             raise InputError(
                 f"permittivity reaches {peak:.3g}, and the grid carries {limit:g}; bound the map"
@@ -190,10 +190,10 @@ class Problem:
         with self._working():
             estimate, scan = self._estimate(permittivity), self._scan
             densest = self._densest(estimate)
-            demand = whole_record(
-                self._stage.demand(densest), scan, scan.recording.frequency[self._used], densest
+            discretisation = whole_record(
+                self._stage.discretisation(densest), scan, scan.recording.frequency[self._used], densest
             )
-            return self._echoes.solve(scan.setting, demand, estimate, wanted)
+            return self._echoes.solve(scan.site, discretisation, estimate, wanted)
 
     def _gathered(self, echo: np.ndarray) -> np.ndarray:
         return self._scan.units.spectrum(np.concatenate(self._team.world.allgather(echo)))

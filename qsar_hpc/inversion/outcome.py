@@ -21,7 +21,7 @@ from qsar_hpc.inversion.shapes.outlining import outlined
 from qsar_hpc.inversion.stages.clutter import describe_clutter
 from qsar_hpc.inversion.stages.view import view
 from qsar_hpc.inversion.strategy.search import RESTART
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.results.maps import inside_region, map_axes, physical_maps
@@ -124,7 +124,7 @@ def outcome(ending: Ending, warnings: Sequence[str], doubts: Sequence[str], fini
 def _unrefitted(problem: StageProblem, estimate: Estimate) -> Estimate:
     """With outlines round what its map holds, as they come."""
     basis, scan = estimate.basis, problem.stage.scan
-    if not isinstance(basis, Mosaic):
-        estimate = estimate.on(Mosaic.covering(2 * scan.radius, 2 * scan.radius, basis.side / 2))
+    if not isinstance(basis, PixelBasis):
+        estimate = estimate.on(PixelBasis.covering(2 * scan.radius, 2 * scan.radius, basis.side / 2))
     omega, least = 2 * np.pi * problem.stage.scale, problem.settings.min_permittivity
-    return without_specks(outlined(estimate, scan.setting.background, omega, least))
+    return without_specks(outlined(estimate, scan.site.background, omega, least))

@@ -44,9 +44,9 @@ class StageProblem:
     def __init__(self, stage: Stage, densest: float, settings: Settings, waves: Waves) -> None:
         self.stage, self.settings, self.team, self.waves = stage, settings, waves.team, waves
         self.objective = "fwi" if stage.least_squares else settings.objective
-        self.demand = stage.demand(densest)
+        self.discretisation = stage.discretisation(densest)
         with self.team.clock.phase("set-up"):
-            self.misfits = build_misfits(stage, self.demand.frequency, settings, self.team.world)
+            self.misfits = build_misfits(stage, self.discretisation.frequency, settings, self.team.world)
         self.errors = ErrorModel(self.misfits.noise, self.misfits.data, stage.floor)
 
     def with_unknowns(self, unknowns: dict[str, Unknown]) -> "StageProblem":
@@ -63,7 +63,7 @@ class StageProblem:
 
     def misfit_of(self, estimate: Estimate) -> float:
         """Of one from which no step will be taken. The last point's solve is kept."""
-        echo = self.waves.solve(self.stage.scan.setting, self.demand, estimate, Wanted()).echo
+        echo = self.waves.solve(self.stage.scan.site, self.discretisation, estimate, Wanted()).echo
         return self.value(echo * self.factors(estimate), self.objective)
 
     def moved(self, point: Iterate, step: np.ndarray) -> Iterate:
@@ -106,13 +106,13 @@ class StageProblem:
 
     def solve(self, estimate: Estimate) -> Solution:
         wanted = Wanted(basis=bool(self.stage.maps), shapes="conductors" in self.stage.unknowns)
-        return self.waves.solve(self.stage.scan.setting, self.demand, estimate, wanted)
+        return self.waves.solve(self.stage.scan.site, self.discretisation, estimate, wanted)
 
     def factors(self, estimate: Estimate) -> np.ndarray:
         """From the model's echoes to what the misfits expect, (slow times, R, K)."""
         if estimate.instrument is None:
             return self.misfits.alignment
-        response = self.stage.instrument.response(estimate.instrument, self.demand.frequency)
+        response = self.stage.instrument.response(estimate.instrument, self.discretisation.frequency)
         return self.misfits.alignment * response[self.team.world.share(len(response))]
 
     def linearise(self, point: Iterate) -> NormalEquations:
@@ -134,7 +134,7 @@ class StageProblem:
             for block, slope in parts:
                 gradient[block.columns] += slope / norm
         blocks = [block for block, _ in parts]
-        return NormalEquations(blocks, gradient, self.team, self.stage.scan.setting.mean_removed)
+        return NormalEquations(blocks, gradient, self.team, self.stage.scan.site.mean_removed)
 
     def _block(
         self, linearised: Linearised, derivatives: list[Derivative], factors: np.ndarray

@@ -8,7 +8,7 @@ import numpy as np
 
 from qsar_hpc.inversion.budget import StageSize
 from qsar_hpc.inversion.stages.stage import Stage
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.device import Run
 from qsar_hpc.wave.grid import Grid
@@ -26,7 +26,7 @@ ROWS, MATRIX = 1e-10, 8e-12  # of factorising, times rows² × unknowns, or unkn
 
 
 @dataclass(frozen=True)
-class Foresight:
+class RunTime:
     """Seconds of one core: `shared` out by slow times, and `serial`."""
 
     shared: float
@@ -44,11 +44,11 @@ class Foresight:
         return min(efficient, key=self.seconds)
 
 
-def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
+def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> RunTime:
     """For these `stages` of one attempt, each with its size."""
     slow_times, shared, serial = len(stages[0].scan.sources), 0.0, START
     for stage, size in zip(stages, sizes, strict=True):
-        iterations = min(stage.iterations, ON_PIXELS if isinstance(stage.basis, Mosaic) else ON_GAUSSIANS)
+        iterations = min(stage.iterations, ON_PIXELS if isinstance(stage.basis, PixelBasis) else ON_GAUSSIANS)
         window = 0 if stage.gate is None else len(stage.gate.window.times)
         block = SLOW_TIME + DERIVATIVE * window**3 * stage.scan.has_even_data
         waves = UPDATE * math.prod(size.grid) * size.steps
@@ -60,7 +60,7 @@ def foresee(stages: tuple[Stage, ...], sizes: list[StageSize]) -> Foresight:
             step += (ROWS if size.factorised < size.unknowns else MATRIX) * size.factorised**2 * size.unknowns
         serial += SET_UP + iterations * step
     slowness = pace() / KERNEL
-    return Foresight(slowness * shared, START + slowness * (serial - START), slow_times)
+    return RunTime(slowness * shared, START + slowness * (serial - START), slow_times)
 
 
 def pace() -> float:

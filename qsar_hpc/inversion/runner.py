@@ -184,8 +184,8 @@ class Runner:
             stage.scale,
             (stage.band[0] * units.frequency, stage.band[1] * units.frequency),
             stage.basis.side * units.wavelength,
-            problem.demand.densest,
-            problem.demand.lowest,
+            problem.discretisation.densest,
+            problem.discretisation.lowest,
             problem.misfits.boost,
             pixels=getattr(stage.basis, "used", None),
             loss_unit=stage.loss_unit * units.conductivity,
@@ -205,6 +205,6 @@ class Runner:
 
 def _densest(stage: Stage, estimate: Estimate, carried: float) -> float:
     """The permittivity that a grid should carry for this estimate, if it now carries `carried`."""
-    peak, carried = estimate.peak(stage.scan.index), stage.demand(carried).densest
+    peak, carried = estimate.peak(stage.scan.index), stage.discretisation(carried).densest
     limit = max(DENSEST_LIMIT, 4 * stage.scan.index**2)
     return carried if peak <= TOLERANCE * carried else max(carried, min(HEADROOM * peak, limit))

@@ -13,7 +13,7 @@ from qsar_hpc.medium.raster import raise_to
 from qsar_hpc.medium.shape_model import Kind
 from qsar_hpc.parallel.team import Team
 from qsar_hpc.wave.projection import Projection
-from qsar_hpc.wave.setting import Demand, Model, Setting
+from qsar_hpc.wave.site import Discretisation, Model, Site
 
 KEPT_BYTES = 2e8  # of sensitivities, that stay beside their blocks in case the next stage starts there
 
@@ -59,21 +59,23 @@ class Waves:
         self._model = self._sampled = self._solved = None
         self._windows = {}
 
-    def model(self, setting: Setting, demand: Demand) -> Model:
+    def model(self, site: Site, discretisation: Discretisation) -> Model:
         """Of this rank's slow times."""
-        others = (value for name, value in vars(demand).items() if name != "frequency")
-        key = setting, demand.frequency.tobytes(), *others
+        others = (value for name, value in vars(discretisation).items() if name != "frequency")
+        key = site, discretisation.frequency.tobytes(), *others
         if self._model is None or key != self._key:
             self.forget()
-            share = self.team.world.share(len(setting.sources))
-            self._key, self._model = key, setting.model(self.team.device, demand, share)
+            share = self.team.world.share(len(site.sources))
+            self._key, self._model = key, site.model(self.team.device, discretisation, share)
             self._held = None if self._known is None else self._known.on(self._model)
         return self._model
 
-    def solve(self, setting: Setting, demand: Demand, estimate: Estimate, wanted: Wanted) -> Solution:
+    def solve(
+        self, site: Site, discretisation: Discretisation, estimate: Estimate, wanted: Wanted
+    ) -> Solution:
         """Collective where the survey's mean trace was removed."""
         with self.team.clock.phase("set-up"):
-            model = self.model(setting, demand)
+            model = self.model(site, discretisation)
             medium = self._draw(model, estimate)
         wanted = replace(wanted, shapes=wanted.shapes and bool(estimate.shapes))
         if self._solved and self._solved[1] == wanted and self._solved[0].is_like(medium):
@@ -87,10 +89,10 @@ class Waves:
             loss = conductivity if conductivity.any() else None
             prediction = model.predict(permittivity, loss, projections or None, medium.metal)
         echo = prediction.echo
-        if setting.mean_removed:
+        if site.mean_removed:
             # The sensitivities keep their mean, and so stay banded; the normal equations take it out.
             echo = echo - np.concatenate(world.allgather(echo)).mean(axis=0)
-        first, xp = world.share(len(setting.sources)).start, self.team.device.xp
+        first, xp = world.share(len(site.sources)).start, self.team.device.xp
         solution = Solution(estimate, model, echo, prediction.sensitivity, felt, medium.footprints, first, xp)
         if sensitive:
             self._solved = medium, wanted, solution

@@ -15,7 +15,7 @@ SKIRT = 4  # nodes of a grid, over which it feels a pixel
 
 
 @dataclass(frozen=True, eq=False)
-class Mosaic:
+class PixelBasis:
     """The pixels marked in `used` (rows, columns), a table centred on the origin.
 
     They are numbered row by row, upward, and by rising x within a row. A coefficient is the map's mean over
@@ -26,11 +26,11 @@ class Mosaic:
     used: np.ndarray
 
     @classmethod
-    def covering(cls, width: float, height: float, side: float) -> "Mosaic":
+    def covering(cls, width: float, height: float, side: float) -> "PixelBasis":
         """Every pixel of a rectangle."""
         return cls(side, np.ones([max(1, round(length / side)) for length in (height, width)], bool))
 
-    def only(self, kept: np.ndarray) -> "Mosaic":
+    def only(self, kept: np.ndarray) -> "PixelBasis":
         """Those of its pixels that `kept` (rows, columns) marks too."""
         return replace(self, used=self.used & kept)
 
@@ -82,7 +82,7 @@ class Mosaic:
 
     def same_as(self, other: Basis) -> bool:
         return (
-            isinstance(other, Mosaic)
+            isinstance(other, PixelBasis)
             and math.isclose(self.side, other.side)
             and np.array_equal(self.used, other.used)
         )

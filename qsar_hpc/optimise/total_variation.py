@@ -12,7 +12,7 @@ from scipy import fft, ndimage, sparse
 
 from qsar_hpc.machine.compiled import kernel
 from qsar_hpc.machine.dense import Operator
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.optimise.gauss_newton import Point, Quadratic, Step, Trial
 from qsar_hpc.optimise.linear import GrowingSubspace, banded_root, factorise, in_data_space
 
@@ -33,7 +33,7 @@ RIDGE = 1e-7  # of the mean diagonal
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation:
-    """For one or more maps on a mosaic, whose coefficients follow one another, and then any other unknowns.
+    """For one or more maps on pixels, whose coefficients follow one another, and then any other unknowns.
 
     lower: the least value of each of the maps' coefficients.
     strength: the map's whole penalty over the root of its misfit. So it fades as the data are fitted, and
@@ -47,7 +47,7 @@ class TotalVariation:
         as high as the background.
     """
 
-    mosaic: Mosaic
+    pixel_basis: PixelBasis
     lower: np.ndarray
     strength: float
     sparsity: float = 0.0
@@ -59,7 +59,7 @@ class TotalVariation:
 
     @property
     def maps(self) -> int:
-        return len(self.lower) // self.mosaic.size
+        return len(self.lower) // self.pixel_basis.size
 
     def step(self, point: Point, model: Quadratic) -> Step:
         count, prior = len(self.lower), self.precision
@@ -76,7 +76,7 @@ class TotalVariation:
         weight, jumps = self.strength * max(point.misfit**0.5, LEAST_RESIDUAL) / variation, self._jumps(start)
         # Edges that are there already cost less, so that they are not shrunk.
         weights = weight * FLAT_WEIGHT / (1 + jumps / (EDGE * jumps.max() or 1))
-        holding = weight * self.sparsity * self.mosaic.side
+        holding = weight * self.sparsity * self.pixel_basis.side
         # A scale that left the echo as it was must leave the penalty so too.
         rebate = self.scales * float(np.sum(weights * jumps))
 
@@ -128,21 +128,21 @@ class TotalVariation:
         """b ↦ (H + ρ(DᵀD + c) + the prior)⁻¹b."""
         count = len(self.lower)
         if model.rows is not None:
-            bands = np.zeros((count + len(prior), _root(self.mosaic).shape[1]), np.float32)
+            bands = np.zeros((count + len(prior), _root(self.pixel_basis).shape[1]), np.float32)
             bands[:count], bands[count:, -1] = (
-                np.tile(stiffness**0.5 * _root(self.mosaic), (self.maps, 1)),
+                np.tile(stiffness**0.5 * _root(self.pixel_basis), (self.maps, 1)),
                 prior**0.5,
             )
             loose = bool((model.diagonal[count:] > LOOSE * prior).any())
             return in_data_space(model.rows, bands, model.dense, double=loose)
-        parts = [*[stiffness * _laplacian(self.mosaic)] * self.maps, sparse.diags_array(prior)]
+        parts = [*[stiffness * _laplacian(self.pixel_basis)] * self.maps, sparse.diags_array(prior)]
         added = sparse.csr_array(sparse.block_diag(parts))
         if model.matrix is not None:
             upper = sparse.triu(added, format="coo")
             model.matrix[upper.row, upper.col] += upper.data
             return factorise(model.matrix, RIDGE * model.diagonal.mean(), model.dense)
         # Without H the system is a convolution. It is what fills in all that the data do not see.
-        rows, columns = (cells - cells.min() for cells in self.mosaic.cells)
+        rows, columns = (cells - cells.min() for cells in self.pixel_basis.cells)
         shape = tuple(fft.next_fast_len(int(cells.max()) + 4, real=True) for cells in (rows, columns))
         down, across = (2 - 2 * np.cos(2 * np.pi * np.arange(size) / size) for size in shape)
         symbol = down[:, None] + across[: shape[1] // 2 + 1] + BOUND_STIFFNESS
@@ -168,8 +168,8 @@ class TotalVariation:
 
     def _blurred(self, coefficients: np.ndarray) -> np.ndarray:
         """Without the pixels' own scatter."""
-        return ndimage.gaussian_filter(self.mosaic.table(coefficients), 0.7, mode="constant")[
-            self.mosaic.used
+        return ndimage.gaussian_filter(self.pixel_basis.table(coefficients), 0.7, mode="constant")[
+            self.pixel_basis.used
         ]
 
     def _logarithm(self, maps: np.ndarray) -> np.ndarray:
@@ -186,26 +186,26 @@ class TotalVariation:
 
     @property
     def _sites(self) -> np.ndarray:
-        return _sites(self.mosaic)
+        return _sites(self.pixel_basis)
 
 
 @lru_cache(maxsize=1)
-def _sites(mosaic: Mosaic) -> np.ndarray:
+def _sites(pixel_basis: PixelBasis) -> np.ndarray:
     """Wherever a jump can be: the pixel there, the one below and the one to its left. −1 is none."""
-    number = np.pad(mosaic.table(np.arange(1, mosaic.size + 1)), 1).astype(np.intp) - 1
+    number = np.pad(pixel_basis.table(np.arange(1, pixel_basis.size + 1)), 1).astype(np.intp) - 1
     sites = np.stack([number[1:, 1:], number[:-1, 1:], number[1:, :-1]], axis=-1).reshape(-1, 3)
     return sites[sites.max(axis=1) >= 0]
 
 
 @lru_cache(maxsize=1)
-def _root(mosaic: Mosaic) -> np.ndarray:
-    return banded_root(_laplacian(mosaic))
+def _root(pixel_basis: PixelBasis) -> np.ndarray:
+    return banded_root(_laplacian(pixel_basis))
 
 
 @lru_cache(maxsize=1)
-def _laplacian(mosaic: Mosaic) -> sparse.csr_array:
+def _laplacian(pixel_basis: PixelBasis) -> sparse.csr_array:
     """DᵀD + c."""
-    size, sites = mosaic.size, _sites(mosaic)
+    size, sites = pixel_basis.size, _sites(pixel_basis)
     here, there = np.repeat(sites[:, 0], 2), sites[:, 1:].ravel()
     both = (here >= 0) & (there >= 0)
     links = sparse.coo_array((np.ones(both.sum()), (here[both], there[both])), shape=(size, size))

@@ -7,7 +7,7 @@ import numpy as np
 
 from qsar_hpc.medium.basis import Basis
 from qsar_hpc.medium.gaussians import Lattice
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.medium.shape_model import ShapeModel
 from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.summary import summarised
@@ -76,17 +76,19 @@ class StageHistory:
     def shapes_at(self, iteration: int) -> ShapeModel:
         return self.shapes[iteration] if self.shapes else ShapeModel()
 
-    def mosaic(self, unit: float = 1.0) -> Mosaic:
+    def pixel_basis(self, unit: float = 1.0) -> PixelBasis:
         """Its pixels, with lengths in a `unit` of so many metres."""
         assert self.pixels is not None
-        return Mosaic(self.lattice_side / unit, self.pixels)
+        return PixelBasis(self.lattice_side / unit, self.pixels)
 
     def changes(self, iteration: int, radius: float, unit: float = 1.0) -> tuple[Basis, list[np.ndarray]]:
         """The basis, in a region of `radius`, and an iterate's changes of permittivity and conductivity.
 
         unit: of the radius and of the basis's lengths, in metres.
         """
-        basis: Basis = Lattice(radius, self.lattice_side / unit) if self.pixels is None else self.mosaic(unit)
+        basis: Basis = (
+            Lattice(radius, self.lattice_side / unit) if self.pixels is None else self.pixel_basis(unit)
+        )
         permittivity, *loss = self.coefficients[iteration].reshape(-1, basis.size)
         return basis, [permittivity, *(self.loss_unit * loss_of(one, self.loss_knee) for one in loss)]
 

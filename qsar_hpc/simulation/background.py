@@ -13,8 +13,8 @@ from qsar_hpc.parallel.world import World
 from qsar_hpc.radar.survey import Antenna, Box, Region
 from qsar_hpc.radar.units import Units
 from qsar_hpc.wave.device import Device
-from qsar_hpc.wave.scan import choose_setting
-from qsar_hpc.wave.setting import Demand, Setting
+from qsar_hpc.wave.scan import choose_site
+from qsar_hpc.wave.site import Discretisation, Site
 
 BAND_RATIO = (
     60.0  # highest over lowest frequency of one solve. A pulse's band fits, so its record has no seam
@@ -42,13 +42,13 @@ def spectrum_in_background(
     progress: told the fraction of this rank's work that is done.
     """
     units, share = Units(frequency[-1], region.centre), world.share(len(antenna.positions))
-    setting = choose_setting(units, scene.background, region, antenna, receivers)
+    site = choose_site(units, scene.background, region, antenna, receivers)
     relative = frequency / units.frequency
     band = np.floor(np.log(relative) / -np.log(BAND_RATIO))
     parts = []
     with place(world, backend) as placement:
         for number in np.unique(band)[::-1]:
-            demand = Demand(
+            discretisation = Discretisation(
                 relative[band == number],
                 duration * units.frequency,
                 scene.densest,
@@ -59,7 +59,7 @@ def spectrum_in_background(
                 progress if number == 0 else lambda fraction: None
             )  # the lower bands cost next to nothing
             parts.append(
-                world.together(partial(_echoes, scene, setting, placement.device, demand, share, report))
+                world.together(partial(_echoes, scene, site, placement.device, discretisation, share, report))
             )
     spectrum = units.spectrum(np.concatenate(world.allgather(np.concatenate(parts, axis=-1))))
     return spectrum[:, 0] if receivers is None else spectrum
@@ -67,14 +67,14 @@ def spectrum_in_background(
 
 def _echoes(
     scene: Scene,
-    setting: Setting,
+    site: Site,
     device: Device,
-    demand: Demand,
+    discretisation: Discretisation,
     share: slice,
     progress: Callable[[float], None],
 ) -> np.ndarray:
     """Of the slow times `share`, (S, R, K), in solver units."""
-    units, empty = setting.units, setting.model(device, demand, slice(0))
+    units, empty = site.units, site.model(device, discretisation, slice(0))
     _require_room(BYTES_PER_NODE * len(empty.x) * len(empty.y), device)
     x, y = (
         middle + axis * units.wavelength
@@ -84,16 +84,20 @@ def _echoes(
         x, y, (empty.background[0], empty.background[1] * units.conductivity)
     )
     # The time step follows the lowest permittivity, which only the drawing can tell.
-    demand = replace(demand, lowest=float(permittivity.min()))
+    discretisation = replace(discretisation, lowest=float(permittivity.min()))
     change = permittivity - empty.background[0], conductivity / units.conductivity - empty.background[1]
     metal = scene.conductors(x, y)
     echoes = [empty.predict(*change).echo]
     for first in range(share.start, share.stop, SLOW_TIMES_AT_ONCE):
         stop = min(first + SLOW_TIMES_AT_ONCE, share.stop)
         # No field is kept, so the memory is about that of a model with one frequency.
-        lean = setting.model(device, replace(demand, frequency=demand.frequency[-1:]), slice(first, stop))
+        lean = site.model(
+            device, replace(discretisation, frequency=discretisation.frequency[-1:]), slice(first, stop)
+        )
         _require_room(lean.working_bytes, device)
-        echoes.append(setting.model(device, demand, slice(first, stop)).predict(*change, metal=metal).echo)
+        echoes.append(
+            site.model(device, discretisation, slice(first, stop)).predict(*change, metal=metal).echo
+        )
         progress((stop - share.start) / (share.stop - share.start))
     return np.concatenate(echoes)
 

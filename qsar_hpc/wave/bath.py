@@ -1,4 +1,4 @@
-"""A uniform medium, free space included, with the antennas outside a disk: the ring's setting.
+"""A uniform medium, free space included, with the antennas outside a disk: the ring's site.
 
 With lengths in the bath's own wavelengths, and the permittivity and conductivity over the bath's
 permittivity, the echoes are those of free space with a uniform loss.
@@ -19,7 +19,7 @@ from qsar_hpc.wave.probe import Probe
 from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.receivers import adjoint_bytes
 from qsar_hpc.wave.ring import NODE_SPACING, Sources
-from qsar_hpc.wave.setting import Cost, Demand, Setting
+from qsar_hpc.wave.site import Cost, Discretisation, Site
 from qsar_hpc.wave.solver import working_bytes
 
 CELLS_ACROSS_RADIUS = 12  # at the least
@@ -27,7 +27,7 @@ MARGIN = 3  # cells beyond the region, for a band-limited edge
 
 
 @dataclass(frozen=True, eq=False)
-class Bath(Setting):
+class Bath(Site):
     """radius: of the disk that holds the region."""
 
     radius: float
@@ -62,40 +62,46 @@ class Bath(Setting):
             spectrum += special.j0(np.outer(self.index * omega, distances)) @ products
         return spectra * omega / 4
 
-    def model(self, device: Device, demand: Demand, share: slice = slice(None)) -> "BathModel":
-        return BathModel(self, device, demand, share)
+    def model(
+        self, device: Device, discretisation: Discretisation, share: slice = slice(None)
+    ) -> "BathModel":
+        return BathModel(self, device, discretisation, share)
 
-    def cost(self, demand: Demand) -> Cost:
-        probe, frequency = self.probe(demand), demand.frequency
+    def cost(self, discretisation: Discretisation) -> Cost:
+        probe, frequency = self.probe(discretisation), discretisation.frequency
         grid, steps = probe.grid, probe.samples * probe.stride
         nodes = 2 * math.pi * grid.ring_radius / grid.spacing / NODE_SPACING
         signals = int(4 * nodes * (steps / 2 + probe.samples + 2 * len(frequency)))
         shared = 0 if self.receivers is None else adjoint_bytes(probe, frequency, self.index * self.receivers)
         return Cost(grid.shape, steps, 1.0, working_bytes(probe, len(frequency)), signals, shared)
 
-    def probe(self, demand: Demand) -> Probe:
-        """The grid and the pulse that meet a demand, in the bath's own wavelengths."""
+    def probe(self, discretisation: Discretisation) -> Probe:
+        """The grid and the pulse that meet a discretisation, in the bath's own wavelengths."""
         (permittivity,), (conductivity,) = self.background.permittivity, self.background.conductivity
         index, nearest = self.index, float(min(ranges.min() for ranges in self.ranges))
         gap, spacing = (
             nearest - self.radius,
-            min(demand.spacing(self.background), self.radius / CELLS_ACROSS_RADIUS),
+            min(discretisation.spacing(self.background), self.radius / CELLS_ACROSS_RADIUS),
         )
         spacing = min(spacing, max(gap / 3, spacing / 2))  # the field of a close antenna varies quickly
-        support = min(demand.support or self.radius + MARGIN * spacing, self.radius + gap / 2)
-        lowest = min(demand.lowest / permittivity, 1)
+        support = min(discretisation.support or self.radius + MARGIN * spacing, self.radius + gap / 2)
+        lowest = min(discretisation.lowest / permittivity, 1)
         grid = Grid.around(index * support, index * spacing, lowest, index * nearest)
-        duration = demand.duration + 2 * index * (support - self.radius)
-        top = demand.top or demand.frequency[-1]
+        duration = discretisation.duration + 2 * index * (support - self.radius)
+        top = discretisation.top or discretisation.frequency[-1]
         return Probe(replace(grid, conductivity=conductivity / permittivity), top, duration)
 
 
 class BathModel:
-    """`wave.setting.Model` by the ring. Every slow time feels the whole box."""
+    """`wave.site.Model` by the ring. Every slow time feels the whole box."""
 
-    def __init__(self, bath: Bath, device: Device, demand: Demand, share: slice) -> None:
-        (permittivity,), index, probe = bath.background.permittivity, bath.index, bath.probe(demand)
-        self.frequency, self.lowest, grid = demand.frequency, min(demand.lowest, permittivity), probe.grid
+    def __init__(self, bath: Bath, device: Device, discretisation: Discretisation, share: slice) -> None:
+        (permittivity,), index, probe = bath.background.permittivity, bath.index, bath.probe(discretisation)
+        self.frequency, self.lowest, grid = (
+            discretisation.frequency,
+            min(discretisation.lowest, permittivity),
+            probe.grid,
+        )
         sources = Sources(index * bath.sources.positions, bath.sources.weights)
         receivers = None if bath.receivers is None else index * bath.receivers
         self._model = EchoModel(device, probe, self.frequency, sources, receivers, share)

@@ -99,7 +99,7 @@ class EchoModel:
         return self.grid.update(permittivity, conductivity, self._loss_response.mean(), metal)
 
     def derivative_scale(self, slow_time: int) -> np.ndarray:
-        """As `wave.setting.Model.derivative_scale`."""
+        """As `wave.site.Model.derivative_scale`."""
         return self._factors * self._phase[slow_time]
 
     @cached_property

@@ -13,7 +13,7 @@ from qsar_hpc.radar.units import Units
 from qsar_hpc.wave.bath import Bath
 from qsar_hpc.wave.layers.model import Layers
 from qsar_hpc.wave.ring import FAINT_ELEMENT, Sources
-from qsar_hpc.wave.setting import Setting
+from qsar_hpc.wave.site import Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Scan:
     clutter: rows of x, y and radius: disks outside the region, that hold what else scatters.
     """
 
-    setting: Setting
+    site: Site
     recording: Recording
     index: float
     radius: float
@@ -34,20 +34,18 @@ class Scan:
     def of(cls, survey: Survey) -> "Scan":
         if survey.total or not survey.calibrated or survey.antenna.kind != "line":
             raise InputError("its echoes are raw, and must be prepared before they are modelled")
-        setting, (_, low, _, high) = setting_of(survey), survey.region.bounds
+        site, (_, low, _, high) = site_of(survey), survey.region.bounds
         radius = survey.region.radius / survey.pulse.wavelength
-        depth = 2 * radius if isinstance(setting, Bath) else (high - low) / survey.pulse.wavelength
-        return cls(
-            setting, Recording.of(survey, setting.earliest, 2 * survey.index * depth), survey.index, radius
-        )
+        depth = 2 * radius if isinstance(site, Bath) else (high - low) / survey.pulse.wavelength
+        return cls(site, Recording.of(survey, site.earliest, 2 * survey.index * depth), survey.index, radius)
 
     def holding(self, clutter: np.ndarray) -> "Scan":
         """With the ring widened round that `clutter`."""
-        assert isinstance(self.setting, Bath)
+        assert isinstance(self.site, Bath)
         wider = replace(self, clutter=clutter)
-        setting = replace(self.setting, radius=wider.reach)
-        recording = replace(self.recording, earliest=setting.earliest, length=4 * self.index * wider.reach)
-        return replace(wider, setting=setting, recording=recording)
+        site = replace(self.site, radius=wider.reach)
+        recording = replace(self.recording, earliest=site.earliest, length=4 * self.index * wider.reach)
+        return replace(wider, site=site, recording=recording)
 
     @property
     def reach(self) -> float:
@@ -62,26 +60,26 @@ class Scan:
 
     @property
     def units(self) -> Units:
-        return self.setting.units
+        return self.site.units
 
     @property
     def sources(self) -> Sources:
-        return self.setting.sources
+        return self.site.sources
 
     @property
     def receivers(self) -> np.ndarray | None:
         """(S, R, 2), or None if monostatic."""
-        return self.setting.receivers
+        return self.site.receivers
 
     @property
     def is_ringed(self) -> bool:
         """Whether the region is a disk in a uniform medium, with every antenna outside it."""
-        return isinstance(self.setting, Bath)
+        return isinstance(self.site, Bath)
 
     @property
     def has_even_data(self) -> bool:
         """Whether the echoes are monostatic, wide-band and whole, as the ROM needs."""
-        return self.receivers is None and not (self.recording.discrete or self.setting.mean_removed)
+        return self.receivers is None and not (self.recording.discrete or self.site.mean_removed)
 
     def trips(self, slow_time: int, points: np.ndarray) -> np.ndarray:
         """The least time (R, P) from the antenna to each of `points` (P, 2) and on, in a uniform medium."""
@@ -98,16 +96,16 @@ def sources_of(antenna: Antenna, units: Units) -> Sources:
     return Sources(units.position(antenna.positions), np.conj(antenna.weights).astype(complex))
 
 
-def setting_of(survey: Survey) -> Setting:
+def site_of(survey: Survey) -> Site:
     """Where a survey was made, in units of its central wavelength in free space."""
     units = Units(survey.pulse.centre_frequency, survey.region.centre)
-    setting = choose_setting(units, survey.background, survey.region, survey.antenna, survey.receivers)
-    return replace(setting, mean_removed=survey.advice.mean_removed)
+    site = choose_site(units, survey.background, survey.region, survey.antenna, survey.receivers)
+    return replace(site, mean_removed=survey.advice.mean_removed)
 
 
-def choose_setting(
+def choose_site(
     units: Units, background: Background, region: Region | Box, antenna: Antenna, receivers: np.ndarray | None
-) -> Setting:
+) -> Site:
     """The ring where a uniform medium leaves room for one, or else the grid. `units` centre on the region."""
     if not background.known:
         raise InputError("the background holds NaN: its layers must be estimated before they are modelled")

@@ -3,9 +3,9 @@ import pytest
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.geometry import Geometry
-from qsar_hpc.instruments.recording import Recording
+from qsar_hpc.instruments.readings import Readings
 
-SCANS = Recording(
+SCANS = Readings(
     "", np.array([1e9, 2e9]), np.ones((4, 1, 2), complex), origins=("s1.s1p", "s2.s1p", "s3.s1p", "s10.s1p")
 )
 CENTRE = (1.0, 0.0)

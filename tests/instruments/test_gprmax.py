@@ -7,7 +7,7 @@ from qsar_hpc.instruments.conversion import Request, convert
 from qsar_hpc.instruments.geometry import Geometry
 from qsar_hpc.instruments.gprmax import ricker
 from qsar_hpc.instruments.read import in_order, read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 
 STEP = 1e-11
 TIME = STEP * np.arange(400)

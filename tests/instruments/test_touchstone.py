@@ -6,7 +6,7 @@ from skrf import network
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.read import read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 
 GHZ = np.array([1.0, 2.0, 3.0])
 

@@ -7,7 +7,7 @@ import pytest
 from qsar_hpc import Settings, reconstruct
 from qsar_hpc.inversion import budget
 from qsar_hpc.inversion.driver import Inversion
-from qsar_hpc.inversion.run_time import START, Foresight, foresee
+from qsar_hpc.inversion.run_time import START, RunTime, foresee
 from qsar_hpc.inversion.stages import builder, pixels
 from qsar_hpc.parallel.team import assemble
 from qsar_hpc.parallel.world import World
@@ -37,7 +37,7 @@ def test_a_run_that_runs_out_of_memory_keeps_its_map_and_says_so(monkeypatch):
     ("shared", "serial", "slow_times", "worth"), [(1, 10, 30, 2), (90, 10, 30, 10), (1e6, 1, 31, 31)]
 )
 def test_ranks_are_worth_having_while_they_are_busy_half_of_the_time(shared, serial, slow_times, worth):
-    assert Foresight(shared, serial, slow_times).ranks_worth_having == worth
+    assert RunTime(shared, serial, slow_times).ranks_worth_having == worth
 
 
 def test_the_time_foreseen_is_of_the_order_of_the_cpu_time_taken():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 
-WHOLE = Mosaic.covering(1.2, 0.9, 0.1)
+WHOLE = PixelBasis.covering(1.2, 0.9, 0.1)
 ROUND = WHOLE.only(np.hypot(WHOLE.x - 0.1, WHOLE.y[:, None]) < 0.4)
 VALUES = np.random.default_rng(0).random(ROUND.size)
 
@@ -50,5 +50,5 @@ def test_near_marks_the_pixels_within_a_distance():
 
 
 def test_mosaics_are_the_same_only_with_the_same_side_and_pixels():
-    assert ROUND.same_as(Mosaic(0.1 + 1e-14, ROUND.used.copy()))
-    assert not ROUND.same_as(WHOLE) and not ROUND.same_as(Mosaic(0.11, ROUND.used))
+    assert ROUND.same_as(PixelBasis(0.1 + 1e-14, ROUND.used.copy()))
+    assert not ROUND.same_as(WHOLE) and not ROUND.same_as(PixelBasis(0.11, ROUND.used))

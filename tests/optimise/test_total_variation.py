@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize
 
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.optimise import total_variation
 from qsar_hpc.optimise.gauss_newton import Point, Quadratic
 from qsar_hpc.optimise.total_variation import TotalVariation
 
 X, Y = np.meshgrid(*[np.arange(9) - 4] * 2)
-MOSAIC = Mosaic(0.1, np.hypot(X, Y) < 4.5)
-BOX = 1.0 * ((np.abs(X - 1) < 2) & (np.abs(Y) < 3))[MOSAIC.used]
+PIXEL_BASIS = PixelBasis(0.1, np.hypot(X, Y) < 4.5)
+BOX = 1.0 * ((np.abs(X - 1) < 2) & (np.abs(Y) < 3))[PIXEL_BASIS.used]
 
 
 class LeastSquares:
@@ -41,11 +41,11 @@ class LeastSquares:
 
 
 def usual(lower=0.0, maps=1, **more):
-    return TotalVariation(MOSAIC, np.full(maps * MOSAIC.size, lower), 0.1, **more)
+    return TotalVariation(PIXEL_BASIS, np.full(maps * PIXEL_BASIS.size, lower), 0.1, **more)
 
 
 def differences(x):
-    table = np.pad(MOSAIC.table(x), 1)
+    table = np.pad(PIXEL_BASIS.table(x), 1)
     return np.array([table[1:, 1:] - table[:-1, 1:], table[1:, 1:] - table[1:, :-1]]).reshape(2, -1)
 
 
@@ -53,10 +53,13 @@ def differences(x):
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_step_minimises_the_misfit_plus_weighted_jumps(monkeypatch, dense, lower):
     monkeypatch.setattr(total_variation, "EDGE", 1e9)  # every jump then has the same weight
-    problem = LeastSquares(BOX - 0.5 * (X < -1)[MOSAIC.used])
-    start = ndimage.gaussian_filter(MOSAIC.table(BOX), 1.0)[MOSAIC.used]
+    problem = LeastSquares(BOX - 0.5 * (X < -1)[PIXEL_BASIS.used])
+    start = ndimage.gaussian_filter(PIXEL_BASIS.table(BOX), 1.0)[PIXEL_BASIS.used]
     step = problem.step(usual(lower), start, dense)
-    found, operator = start + step.direction, np.stack([differences(one) for one in np.eye(MOSAIC.size)], -1)
+    found, operator = (
+        start + step.direction,
+        np.stack([differences(one) for one in np.eye(PIXEL_BASIS.size)], -1),
+    )
 
     def variation(x):
         return np.hypot(*differences(x)).sum()
@@ -109,6 +112,6 @@ def test_no_step_is_tried_once_little_is_promised():
 
 
 def test_no_step_is_tried_where_the_data_say_nothing():
-    nothing = np.zeros(MOSAIC.size)
+    nothing = np.zeros(PIXEL_BASIS.size)
     step = usual().step(Point(nothing, 1.0), Quadratic(nothing, lambda x: 0 * x, nothing))
     assert not step.trials and not step.direction.any()

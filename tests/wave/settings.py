@@ -5,7 +5,7 @@ import numpy as np
 from qsar_hpc import Antenna, Background, Box
 from qsar_hpc.radar.units import LIGHT_SPEED, Units
 from qsar_hpc.wave.projection import ArrayProjection
-from qsar_hpc.wave.scan import choose_setting
+from qsar_hpc.wave.scan import choose_site
 
 UNITS = Units(LIGHT_SPEED)
 GROUND = Background([1, 4.5], [0, 0.6 * UNITS.conductivity], [0.4])
@@ -21,7 +21,7 @@ def along_a_line(background, x, height=0.41, offset=0.2, half_length=0.9):
     track = np.column_stack([x, np.full(len(x), height)])
     receivers = None if offset is None else track[:, None] + (offset, 0)
     box = Box(-half_length, -0.4, half_length, 0.4)
-    return choose_setting(UNITS, background, box, Antenna.line_source(track), receivers)
+    return choose_site(UNITS, background, box, Antenna.line_source(track), receivers)
 
 
 def blob(model, x, y, width=0.1):

@@ -5,6 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from scipy import special
+from tests.wave.sites import UNITS, against, blob, derivatives, relative
 
 from qsar_hpc import Antenna, Background, InputError, Region
 from qsar_hpc.medium.scene import Body, Scene
@@ -13,9 +14,8 @@ from qsar_hpc.radar.track import circle
 from qsar_hpc.wave.bath import Bath
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.layers.model import Layers
-from qsar_hpc.wave.scan import choose_setting
-from qsar_hpc.wave.setting import Demand, Setting
-from tests.wave.settings import UNITS, against, blob, derivatives, relative
+from qsar_hpc.wave.scan import choose_site
+from qsar_hpc.wave.site import Discretisation, Site
 
 FREQUENCY = np.linspace(0.5, 1.5, 9)
 LIQUID, ROD, CENTRE, RADIUS = (20.0, 11.0), (12.0, 20.0), np.array([0.05, -0.03]), 0.15
@@ -24,7 +24,7 @@ LIQUID, ROD, CENTRE, RADIUS = (20.0, 11.0), (12.0, 20.0), np.array([0.05, -0.03]
 def in_the_bath(distance, receivers=None, liquid=LIQUID):
     background = Background(liquid[0], liquid[1] * UNITS.conductivity)
     antenna = Antenna.line_source(circle((0, 0), distance, 3, 10))
-    return choose_setting(UNITS, background, Region((0, 0), 0.3), antenna, receivers)
+    return choose_site(UNITS, background, Region((0, 0), 0.3), antenna, receivers)
 
 
 def series(senders, receivers):
@@ -50,19 +50,19 @@ def rod_on(model):
 @pytest.mark.parametrize("bistatic", [False, True])
 def test_a_rod_in_a_lossy_bath_echoes_as_its_series_says(variant, bistatic):
     distance = 1.8 if variant is Bath else 0.45
-    setting = in_the_bath(distance, np.array([circle((0, 0), distance, 2, 70)] * 3) if bistatic else None)
-    assert isinstance(setting, Bath)
+    site = in_the_bath(distance, np.array([circle((0, 0), distance, 2, 70)] * 3) if bistatic else None)
+    assert isinstance(site, Bath)
     if variant is Layers:
-        shared = {field.name: getattr(setting, field.name) for field in fields(Setting)}
-        setting = Layers(**shared, bounds=np.array([[-0.3, -0.3], [0.3, 0.3]]))
-    model = setting.model(CpuDevice(), Demand(FREQUENCY, 20.0, 20.0, 8.0, points=6.0))
-    senders = setting.sources.positions
-    wanted = series(senders, setting.receivers if bistatic else senders)
+        shared = {field.name: getattr(site, field.name) for field in fields(Site)}
+        site = Layers(**shared, bounds=np.array([[-0.3, -0.3], [0.3, 0.3]]))
+    model = site.model(CpuDevice(), Discretisation(FREQUENCY, 20.0, 20.0, 8.0, points=6.0))
+    senders = site.sources.positions
+    wanted = series(senders, site.receivers if bistatic else senders)
     assert relative(model.predict(*rod_on(model)).echo, wanted) < 0.02
 
 
 def test_the_sensitivities_in_a_bath_match_finite_differences():
-    model = in_the_bath(1.8).model(CpuDevice(), Demand(FREQUENCY, 20.0, 20.0, 8.0))
+    model = in_the_bath(1.8).model(CpuDevice(), Discretisation(FREQUENCY, 20.0, 20.0, 8.0))
     medium, shape = np.array(rod_on(model)), blob(model, -0.05, 0.04, 0.02)
     found = derivatives(model, model.predict(*medium, against(model, shape)))
     for derivative, step in zip(found, 0.1 * np.eye(2)[:, :, None, None] * shape, strict=True):

@@ -16,8 +16,8 @@ from qsar_hpc.simulation.echoes import simulate_spectrum
 from qsar_hpc.wave.conductor import wall, wall_slope
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.cylinder import Cylinder, cylinders_spectrum
-from qsar_hpc.wave.scan import Scan, choose_setting
-from qsar_hpc.wave.setting import Demand
+from qsar_hpc.wave.scan import Scan, choose_site
+from qsar_hpc.wave.site import Discretisation
 
 FREQUENCY = LIGHT_SPEED * np.linspace(0.5, 1.5, 6)
 ANTENNA = Antenna.line_source(np.array([[3.0, 0.4], [-1.0, 2.8]]))
@@ -32,7 +32,7 @@ def test_the_echo_of_an_outline_that_was_not_fitted_is_within_two_per_cent(seed)
     family = RandomShapes(radius=1.0, count=(1, 1), hull=True, slow_times=4, step=0.2, noise=0)
     survey = family.survey(seed)
     scan = Scan.of(survey)
-    model = scan.setting.model(CpuDevice(), Demand(scan.recording.frequency, 14.0, 3.1, 0.7, 3.6))
+    model = scan.site.model(CpuDevice(), Discretisation(scan.recording.frequency, 14.0, 3.1, 0.7, 3.6))
     outline = Polygon(pairs(family.bodies(seed)[0].outline / survey.pulse.wavelength))
     distance = outline.distance(model.x, model.y[:, None]) / (model.x[1] - model.x[0])
     assert relative_error(model.predict(0 * distance, metal=distance).echo, scan.recording.echo) < 0.02
@@ -89,9 +89,9 @@ def test_the_walls_slope_is_its_derivative():
 )
 def test_an_outlines_derivative_is_that_of_a_finite_difference(background, region, places):
     units = Units(Pulse.like_the_papers(LIGHT_SPEED).centre_frequency)
-    setting = choose_setting(units, background, region, Antenna.line_source(np.array(places)), None)
+    site = choose_site(units, background, region, Antenna.line_source(np.array(places)), None)
     device = CpuDevice()
-    model = setting.model(device, Demand(np.linspace(0.6, 1.4, 5), 14.0, 4.0, 0.7, 3.6))
+    model = site.model(device, Discretisation(np.linspace(0.6, 1.4, 5), 14.0, 4.0, 0.7, 3.6))
     distance = (np.hypot(model.x - 0.07, model.y[:, None] + 0.03) - 0.21) / (model.x[1] - model.x[0])
     cells = np.nonzero(wall_slope(distance))
     nodes = SampledBasis(cells, np.eye(len(model.y)), np.eye(len(model.x)), 1.0)

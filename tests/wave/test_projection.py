@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qsar_hpc.medium.gaussians import Lattice
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.cpu.projection import SPARE
 from qsar_hpc.wave.grid import Grid
@@ -20,7 +20,7 @@ def bases(draw):
         st.lists(st.tuples(st.booleans(), st.floats(0.04, 0.9)), min_size=1, max_size=2)
     ):
         used = np.tri(int(2 / side), dtype=bool) & (np.arange(int(2 / side)) % 25 < 3)
-        basis = Mosaic(side, used) if pixels else Lattice(1.0, 2 * side)
+        basis = PixelBasis(side, used) if pixels else Lattice(1.0, 2 * side)
         found.append(basis.felt_on(*(reach / half * np.arange(-size, size + 1) for size in (half, half - 2))))
     return found
 

@@ -51,7 +51,7 @@ class BornJacobian:
         self._factor, self._of_map = factor, (1j * omega, np.full(len(omega), -LOSS_UNIT))[:maps]
         self._delay = (
             np.exp(2j * np.pi * misfit.opening[share, :, None] * misfit.frequency)
-            if scan.setting.mean_removed
+            if scan.site.mean_removed
             else None
         )
 

@@ -54,7 +54,7 @@ def quadratic_misfit(survey: Survey, scan: Scan, settings: Settings, team: Team)
     power, fade, inside = window.power, window.fade, slice(window.samples)
     boost = settings.boost or LOWEST_BOOST
     if scan.has_even_data and (settings.objective == "rom" or settings.whiten):
-        resistance = replace(scan.setting, sources=scan.sources[share]).resistance(frequency)
+        resistance = replace(scan.site, sources=scan.sources[share]).resistance(frequency)
         direct = window.signal(power * resistance)[:, inside]
         even_data = direct + (fade * window.signal(power * measured[:, 0]))[:, inside]
         boost = settings.boost or max(team.world.allgather(_boost_for(recording, window, direct, even_data)))

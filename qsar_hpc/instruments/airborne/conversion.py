@@ -9,7 +9,7 @@ from qsar_hpc.files.text import require_file
 from qsar_hpc.instruments.airborne.cphd import Wanted, is_cphd, read_cphd
 from qsar_hpc.instruments.airborne.gotcha import is_gotcha, read_gotcha
 from qsar_hpc.instruments.airborne.pulses import Pulses, join
-from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.readings import require_size
 from qsar_hpc.instruments.request import Request
 from qsar_hpc.instruments.wording import in_flags
 from qsar_hpc.radar.aperture import Aperture

@@ -14,7 +14,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.airborne.pulses import Pulses
 from qsar_hpc.instruments.airborne.resampling import on_common_axis, thinned
-from qsar_hpc.instruments.recording import MOST_SAMPLES
+from qsar_hpc.instruments.readings import MOST_SAMPLES
 from qsar_hpc.radar.units import LIGHT_SPEED
 
 MAGIC = b"CPHD/"

@@ -10,7 +10,7 @@ from qsar_hpc.errors import InputError, naming
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, text
 from qsar_hpc.instruments.gprmax import driven_sources, is_gprmax, read_gprmax
 from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index
-from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.readings import require_size
 from qsar_hpc.radar.checks import finite_array, positive_number
 
 

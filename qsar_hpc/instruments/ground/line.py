@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import MOST_SAMPLES
+from qsar_hpc.instruments.readings import MOST_SAMPLES
 from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.instruments.tables.positions import read_along, read_heights
 from qsar_hpc.radar.echo import Sweep

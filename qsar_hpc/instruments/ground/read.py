@@ -22,7 +22,7 @@ from qsar_hpc.instruments.ground.table import (
     read_stacked,
 )
 from qsar_hpc.instruments.read import is_plain_hdf5
-from qsar_hpc.instruments.recording import Hints, require_size
+from qsar_hpc.instruments.readings import Hints, require_size
 from qsar_hpc.instruments.tables.arrays import is_array_file
 from qsar_hpc.instruments.touchstone import is_touchstone
 

@@ -9,7 +9,7 @@ import numpy as np
 from qsar_hpc.errors import InputError, naming
 from qsar_hpc.instruments.ground.line import GroundOptions, Line
 from qsar_hpc.instruments.read import read_recordings
-from qsar_hpc.instruments.recording import Hints, require_size
+from qsar_hpc.instruments.readings import Hints, require_size
 from qsar_hpc.preparation.raw import MOST_SAMPLES, in_time
 from qsar_hpc.radar.echo import Sweep
 

@@ -8,7 +8,7 @@ import numpy as np
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.text import read_text
 from qsar_hpc.instruments.ground.line import GroundOptions, Line, channel_index
-from qsar_hpc.instruments.recording import MOST_SAMPLES, Hints
+from qsar_hpc.instruments.readings import MOST_SAMPLES, Hints
 from qsar_hpc.instruments.tables.arrays import as_echoes, read_arrays
 from qsar_hpc.instruments.tables.axis import axis_unit, is_counter, is_even, is_steady, named_axis
 from qsar_hpc.instruments.tables.cells import quantity

@@ -11,7 +11,7 @@ import numpy as np
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.files.apart import read_apart
-from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.readings import require_size
 from qsar_hpc.instruments.tables.axis import is_steady
 from qsar_hpc.instruments.tables.delimited import Table
 from qsar_hpc.instruments.tables.headings import Heading, could_be_place, read_heading

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import Hints, Recording, convention_warnings, stacked_places
+from qsar_hpc.instruments.readings import Hints, Readings, convention_warnings, stacked_places
 from qsar_hpc.instruments.tables.axis import (
     axis_unit,
     bare_axis,
@@ -37,7 +37,7 @@ class _Unpacked:
     places: Table
 
 
-def read_tables(tables: Sequence[Table], hints: Hints) -> Recording:
+def read_tables(tables: Sequence[Table], hints: Hints) -> Readings:
     """The scans in `tables`, which stood one under another in a file."""
     warnings: list[str] = []
     comments = "\n".join(table.preamble for table in tables)
@@ -83,7 +83,7 @@ def read_tables(tables: Sequence[Table], hints: Hints) -> Recording:
         )
     warnings += _out_of_turn(series)
     trace = series[0].heading.trace if len({one.heading.trace for one in series}) == 1 else ""
-    return Recording(
+    return Readings(
         f"table of {layout}, {f'{trace}, ' if trace else ''}{blocks[0].told}",
         blocks[0].axis,
         values[:, None, :],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 from qsar_hpc.instruments.tables.axis import (
     is_even,
     is_steady,

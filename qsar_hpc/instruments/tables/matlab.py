@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from qsar_hpc.files.hdf5 import dataset, open_hdf5, text
-from qsar_hpc.instruments.recording import require_size
+from qsar_hpc.instruments.readings import require_size
 
 Variables = dict[str, np.ndarray | str]
 

@@ -72,7 +72,7 @@ def complex_values(first: np.ndarray, second: np.ndarray, layout: str) -> np.nda
         raise InputError(
             "has negative magnitudes, which may be decibels; if so, give --values db-deg or db-rad"
         )
-    with np.errstate(all="ignore"):  # a Recording refuses what overflows
+    with np.errstate(all="ignore"):  # Readings refuse what overflows
         if layout == "re-im":
             return first + 1j * second
         size = 10 ** (first / 20) if layout.startswith("db") else first

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from qsar_hpc.medium.basis import Basis
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.medium.shape_model import Kind, ShapeModel
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.wave.scan import Scan
@@ -44,16 +44,16 @@ class Estimate:
         )
 
     @property
-    def pixels(self) -> Mosaic:
+    def pixels(self) -> PixelBasis:
         """The basis, which only the paper's method does not make of pixels."""
-        assert isinstance(self.basis, Mosaic)
+        assert isinstance(self.basis, PixelBasis)
         return self.basis
 
     @property
     def has_metal(self) -> bool:
         return bool(self.shapes.of(Kind.METAL))
 
-    def on(self, pixels: Mosaic) -> "Estimate":
+    def on(self, pixels: PixelBasis) -> "Estimate":
         """The nearest estimate on other pixels."""
         if pixels.same_as(self.basis):
             return replace(self, basis=pixels)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.medium.scene import Scene
 from qsar_hpc.radar.units import Units
-from qsar_hpc.wave.setting import Model
+from qsar_hpc.wave.site import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Known:
         """Which points (ny, nx), on axes in metres, lie in one of its bodies."""
         return np.any([body.shape.distance(x, y[:, None]) <= 0 for body in self.scene.bodies], axis=0)
 
-    def leaves(self, pixels: Mosaic) -> Mosaic:
+    def leaves(self, pixels: PixelBasis) -> PixelBasis:
         """Those of the `pixels` that are still unknown."""
         left = pixels.only(~self.covers(*self._in_metres(*pixels.axes)))
         return left if left.size else pixels

@@ -8,7 +8,7 @@ import numpy as np
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.model.solution import CONDUCTIVITY, PERMITTIVITY, Derivative, Solution
 from qsar_hpc.inversion.model.unknowns import Prior
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.radar.background import Background
 
 
@@ -51,7 +51,7 @@ class Conductivity:
 
 def _under(estimate: Estimate, background: Background) -> np.ndarray:
     """The permittivity and conductivity (2, Q) to which the maps add."""
-    if not isinstance(pixels := estimate.basis, Mosaic):
+    if not isinstance(pixels := estimate.basis, PixelBasis):
         return np.array(background.at(np.zeros(pixels.size)))
     layers = np.array(background.at(pixels.y[:, None]))
     return (layers + estimate.shapes.draw(*pixels.axes, layers))[:, pixels.used]

@@ -9,7 +9,7 @@ import numpy as np
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.model.footprints import Footprint
 from qsar_hpc.wave.device import DeviceArray
-from qsar_hpc.wave.setting import Model
+from qsar_hpc.wave.site import Model
 
 PERMITTIVITY, CONDUCTIVITY, WALL = range(3)  # the rows of `Model.derivative_scale`
 

@@ -16,18 +16,22 @@ from qsar_hpc.radar.survey import Region, Survey
 from qsar_hpc.results.result import Fit
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.scan import Scan
-from qsar_hpc.wave.setting import Demand
+from qsar_hpc.wave.site import Discretisation
 
 MOST_FREQUENCIES = 400
 WELL_LIT = 0.75  # the quantile of the sensitivity at which a place counts as fully seen
 
 
-def whole_record(demand: Demand, scan: Scan, frequency: np.ndarray, densest: float) -> Demand:
+def whole_record(
+    discretisation: Discretisation, scan: Scan, frequency: np.ndarray, densest: float
+) -> Discretisation:
     """The same grid at other frequencies, for as long as an echo lingers in a body this dense."""
     ringing = np.clip(densest / scan.index**2, 1.2, 5)
-    duration = min(ringing * demand.duration, float((scan.recording.latest - scan.recording.earliest).max()))
-    points = demand.points * demand.frequency[-1] / frequency[-1]
-    return replace(demand, frequency=frequency, duration=duration, points=points)
+    duration = min(
+        ringing * discretisation.duration, float((scan.recording.latest - scan.recording.earliest).max())
+    )
+    points = discretisation.points * discretisation.frequency[-1] / frequency[-1]
+    return replace(discretisation, frequency=frequency, duration=duration, points=points)
 
 
 def measure_fit(problem: StageProblem, estimate: Estimate) -> Fit:
@@ -38,9 +42,9 @@ def measure_fit(problem: StageProblem, estimate: Estimate) -> Fit:
     used = used[:: -(-len(used) // MOST_FREQUENCIES)] if len(used) else np.arange(1)
     frequency = recording.frequency[used]
     densest = max(estimate.peak(scan.index), 2 * scan.index**2 * estimate.has_metal)
-    demand = whole_record(problem.demand, scan, frequency, densest)
+    discretisation = whole_record(problem.discretisation, scan, frequency, densest)
     fitted = np.concatenate(
-        world.allgather(problem.waves.solve(scan.setting, demand, estimate, Wanted()).echo)
+        world.allgather(problem.waves.solve(scan.site, discretisation, estimate, Wanted()).echo)
     )
     if estimate.instrument is not None:
         fitted *= stage.instrument.response(estimate.instrument, frequency)
@@ -52,7 +56,7 @@ def measure_fit(problem: StageProblem, estimate: Estimate) -> Fit:
         residual = (
             weight * (measured - fitted) * np.exp(-2j * np.pi * recording.earliest[..., None] * frequency)
         )
-        noise = min(noise, _noise_floor(residual, frequency, demand.duration) / energy)
+        noise = min(noise, _noise_floor(residual, frequency, discretisation.duration) / energy)
     spectra = scan.units.spectrum(measured), scan.units.spectrum(fitted)
     return Fit(frequency * scan.units.frequency, *spectra, weight, float(1 - unexplained), noise)
 
@@ -71,9 +75,9 @@ def constraint(problem: StageProblem, point: Iterate) -> tuple[np.ndarray, np.nd
     is how well it is seen, from 0 to 1: its sensitivity over that of a well lit place.
     """
     stage = problem.stage
-    on_basis = problem.with_unknowns({"permittivity": Permittivity(stage.scan.setting.background, 1.0)})
+    on_basis = problem.with_unknowns({"permittivity": Permittivity(stage.scan.site.background, 1.0)})
     diagonal = problem.team.world.total(on_basis.linearise(on_basis.evaluate(point.estimate)).diagonal())
-    data = 2 * stage.scan.recording.earliest.size * len(problem.demand.frequency)
+    data = 2 * stage.scan.recording.earliest.size * len(problem.discretisation.frequency)
     height = np.sqrt(point.misfit / data / np.maximum(diagonal, 1e-30))
     return height, np.minimum(np.sqrt(diagonal / (np.quantile(diagonal, WELL_LIT) or 1)), 1)
 
@@ -93,7 +97,7 @@ def objective_warnings(scan: Scan, asked: Settings) -> list[str]:
     if asked.objective != "rom" or scan.has_even_data:
         return []
     cause = "separate receivers" if scan.receivers is not None else "discrete frequencies"
-    cause = "lost its mean trace" if scan.receivers is None and scan.setting.mean_removed else cause
+    cause = "lost its mean trace" if scan.receivers is None and scan.site.mean_removed else cause
     return [
         f"the ROM needs monostatic, wide-band echoes, and this survey has {cause}; using the FWI objective"
     ]

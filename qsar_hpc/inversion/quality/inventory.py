@@ -75,7 +75,7 @@ def take_inventory(
     bodies, contrasts = [], []
     for number in parts:
         part, area, parent = shapes.parts[number], areas[number], shapes.parents[number]
-        layers = np.reshape(scan.setting.background.at(np.array([area.centroid.y])), (2, 1, 1))
+        layers = np.reshape(scan.site.background.at(np.array([area.centroid.y])), (2, 1, 1))
         values, errors = np.array([part.permittivity, part.conductivity]), np.full(2, math.nan)
         if part.kind is Kind.GRADED:
             values = layers.ravel() + _mean_change(estimate, area)

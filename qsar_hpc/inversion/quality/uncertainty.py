@@ -54,7 +54,7 @@ def uncertainty_of(problem: StageProblem, point: Iterate) -> Uncertainty:
     """At the last iterate of a refit. Collective."""
     stage, estimate = problem.stage, with_holes_as_bodies(point.estimate, problem)
     asked: dict[str, Unknown] = {
-        "losses": Values(stage.scan.setting.background, CONDUCTIVITY, stage.loss_unit, 0.0),
+        "losses": Values(stage.scan.site.background, CONDUCTIVITY, stage.loss_unit, 0.0),
         "dispersion": Dispersion(DISPERSION),
         "resistance": SurfaceResistance(),
     }

@@ -11,7 +11,7 @@ from qsar_hpc.inversion.model.footprints import graded_pixels
 from qsar_hpc.inversion.model.knots import STEP
 from qsar_hpc.inversion.shapes.segments import FAINT, Segment, segment
 from qsar_hpc.medium.outlines import contours, evened, length
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.medium.shape_model import Kind, Part, ShapeModel
 from qsar_hpc.radar.background import Background
 
@@ -61,7 +61,7 @@ def outlined(
     )
 
 
-def _outline(one: Segment, pixels: Mosaic) -> np.ndarray:
+def _outline(one: Segment, pixels: PixelBasis) -> np.ndarray:
     """The longest contour round the pixels that are more than half inside it."""
     rows, columns = one.window
     found = contours(one.shares, (pixels.x[columns.start], pixels.y[rows.start]), pixels.side, 0.5)

@@ -24,7 +24,7 @@ from qsar_hpc.inversion.stages.presets import LINE, RING
 from qsar_hpc.inversion.stages.stage import UNDERSHOOT, Stage
 from qsar_hpc.inversion.stages.windows import Windows
 from qsar_hpc.medium.outlines import length
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.optimise.gauss_newton import Penalty
 from qsar_hpc.optimise.gaussian import Gaussian
 from qsar_hpc.optimise.selection import ErrorModel
@@ -33,7 +33,7 @@ from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.wave.scan import Scan
-from qsar_hpc.wave.setting import Demand
+from qsar_hpc.wave.site import Discretisation
 
 NARROW_SPAN = 2.5  # a band's top over its bottom, below which no rung is left out
 ENCLOSED = (
@@ -64,7 +64,7 @@ class StageBuilder:
         self.pixels = StagePixels(survey.region, scan, self.bands, settings.spacing / 2, preset.top)
         self._windows = Windows(scan, self.bands, self.pixels, preset)
         # What lies in a lossy liquid differs from it in that too.
-        lossy = settings.conductivity or (scan.is_ringed and any(scan.setting.background.conductivity))
+        lossy = settings.conductivity or (scan.is_ringed and any(scan.site.background.conductivity))
         self.always_free = Free.LOSS if lossy else Free.NOTHING
 
     @property
@@ -105,7 +105,7 @@ class StageBuilder:
             omega = 2 * np.pi * np.mean(self.bands.whole)
             faint = FAINT if plan.course.pixels is None else STRONGEST
             return outlined(
-                estimate, self.scan.setting.background, omega, self._settings.min_permittivity, faint
+                estimate, self.scan.site.background, omega, self._settings.min_permittivity, faint
             )
         return estimate
 
@@ -114,7 +114,7 @@ class StageBuilder:
         stage = self.stage(plan, self.pixels.planned(plan))
         return replace(stage, kept=USUALLY_KEPT) if self.pixels.is_thinned(plan) else stage
 
-    def stage(self, plan: Plan, pixels: Mosaic, deaths: int = 0) -> Stage:
+    def stage(self, plan: Plan, pixels: PixelBasis, deaths: int = 0) -> Stage:
         """deaths: of conductors so far.
 
         Each shows a dense dielectric, and doubles the density for a birth.
@@ -123,7 +123,7 @@ class StageBuilder:
         gate, frequency, duration = self._windows.of(plan, pixels)
         top = plan.top if gate else float(frequency[-1])
         points = POINTS * top / frequency[-1] * (1 if gate else 1.2)  # a discrete frequency is fitted in full
-        lowest = UNDERSHOOT * min(settings.min_permittivity, *scan.setting.background.permittivity)
+        lowest = UNDERSHOOT * min(settings.min_permittivity, *scan.site.background.permittivity)
         least, loss_unit = scan.index**2 * self._preset.least_densest, self._preset.loss * np.pi * sum(band)
         # A ring keeps its distance from the pixels, in cells, so the grid only has to hold them.
         support = pixels.support if scan.is_ringed and self._known is None else None
@@ -135,7 +135,7 @@ class StageBuilder:
             scan,
             band,
             gate,
-            lambda densest: Demand(
+            lambda densest: Discretisation(
                 frequency, duration, max(densest, least, known), lowest, points, support, top
             ),
             pixels,
@@ -181,7 +181,7 @@ class StageBuilder:
 
     def _unknowns(self, plan: Plan, loss_unit: float) -> dict[str, Unknown]:
         """A row for each kind: whether the stage has it, and what it is."""
-        background, least = self.scan.setting.background, self._settings.min_permittivity
+        background, least = self.scan.site.background, self._settings.min_permittivity
         maps, bodies, lossy = not plan.outlines, plan.course.outlines, Free.LOSS in plan.free
         table: dict[str, tuple[bool, Unknown]] = {
             "permittivity": (maps, Permittivity(background, least)),
@@ -197,7 +197,7 @@ class StageBuilder:
         return {name: kind for name, (free, kind) in table.items() if free}
 
     def _penalty(
-        self, plan: Plan, pixels: Mosaic, frame: Coordinates, errors: ErrorModel, misfit: float
+        self, plan: Plan, pixels: PixelBasis, frame: Coordinates, errors: ErrorModel, misfit: float
     ) -> Penalty:
         prior = frame.prior
         precision = errors.variance(misfit) / prior.spread**2

@@ -95,7 +95,7 @@ def build_misfits(stage: Stage, frequency: np.ndarray, settings: Settings, world
     boost = settings.boost or gate.boost
     if scan.has_even_data:
         synthesis, scattered = signals(window, fade)
-        mine = replace(scan.setting, sources=scan.sources[share])
+        mine = replace(scan.site, sources=scan.sources[share])
         direct = window.direct_term(mine.resistance, gate.lasting)
         even = [
             EvenData(one, synthesis, one + other[0]) for one, other in zip(direct, scattered, strict=True)

@@ -19,7 +19,7 @@ from qsar_hpc.results.settings import Settings
 from qsar_hpc.rom.even_data import Window
 from qsar_hpc.wave.probe import ramp
 from qsar_hpc.wave.scan import Scan
-from qsar_hpc.wave.setting import Demand
+from qsar_hpc.wave.site import Discretisation
 
 # In central frequencies and periods.
 BOTTOM = 0.075
@@ -45,7 +45,7 @@ class PapersMethod:
         self._band = float(max(swept[0], 1 - reach, BOTTOM)), float(min(swept[-1], 1 + reach))
         self._lattice = lattice = Lattice(radius, min(settings.spacing, radius / 4))
         self._lowest, self._gate = UNDERSHOOT * min(settings.min_permittivity, 1), self._whole_echo()
-        background, penalty = scan.setting.background, cache(lambda: Multiplicative(lattice))
+        background, penalty = scan.site.background, cache(lambda: Multiplicative(lattice))
         unknowns: dict[str, Unknown] = {"permittivity": Permittivity(background, settings.min_permittivity)}
         if settings.conductivity:
             unknowns["conductivity"] = Conductivity(background, 2 * np.pi)
@@ -83,7 +83,7 @@ class PapersMethod:
         opening = self._scan.recording.earliest - lead
         return Gate(window, opening, lead, np.ones(len(window.times)), window.times[-1], BOOST)
 
-    def _demand(self, densest: float) -> Demand:
+    def _demand(self, densest: float) -> Discretisation:
         gate, lattice, scan = self._gate, self._lattice, self._scan
         if scan.recording.discrete:
             frequency = measured_frequencies(scan.recording, self._band)
@@ -95,4 +95,4 @@ class PapersMethod:
         duration = gate.lasting - gate.lead - 2 * (lattice.support - lattice.radius)
         duration += 0 if scan.has_even_data else RINGING / top
         densest = max(densest, LEAST_DENSEST)
-        return Demand(frequency, duration, densest, self._lowest, points, lattice.support, top)
+        return Discretisation(frequency, duration, densest, self._lowest, points, lattice.support, top)

@@ -11,7 +11,7 @@ from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.stages.bands import Bands
 from qsar_hpc.inversion.stages.plans import Pixels, Plan
 from qsar_hpc.inversion.stages.support import carved
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.radar.survey import Box, Region
 from qsar_hpc.wave.scan import Scan
 
@@ -27,7 +27,7 @@ class StagePixels:
     def __init__(self, region: Region | Box, scan: Scan, bands: Bands, side: float, top: float) -> None:
         self._region, self._scan, self._bands, self._side, self._top = region, scan, bands, side, top
 
-    def planned(self, plan: Plan) -> Mosaic:
+    def planned(self, plan: Plan) -> PixelBasis:
         """Those that a stage may have, before the map that it starts from is known."""
         return self._carved if plan.pixels is Pixels.CARVED else self.everywhere(plan.resolution)
 
@@ -35,9 +35,9 @@ class StagePixels:
         """Whether it keeps only some of those."""
         return plan.pixels is Pixels.NEAR and self._scan.is_ringed and self.planned(plan).size > MOST_PIXELS
 
-    def chosen(self, plan: Plan, before: Estimate | None) -> Mosaic:
+    def chosen(self, plan: Plan, before: Estimate | None) -> PixelBasis:
         """Those of a stage that starts from the estimate `before`."""
-        if before is not None and plan.pixels is Pixels.SAME and isinstance(before.basis, Mosaic):
+        if before is not None and plan.pixels is Pixels.SAME and isinstance(before.basis, PixelBasis):
             return before.basis
         pixels = self.planned(plan)
         if before is None or not self.is_thinned(plan):
@@ -51,7 +51,7 @@ class StagePixels:
             return pixels
         return pixels.only(pixels.near(ndimage.binary_fill_holes(marked), NEAR * pixels.side))
 
-    def everywhere(self, top: float) -> Mosaic:
+    def everywhere(self, top: float) -> PixelBasis:
         """The region's pixels and the clutter's, for a band up to `top`."""
         units, (left, bottom, right, upper) = self._scan.units, self._region.bounds
         width, height = (right - left) / units.wavelength, (upper - bottom) / units.wavelength
@@ -60,15 +60,15 @@ class StagePixels:
         disks = self._scan.clutter
         beyond = (np.abs(disks[:, :2]) + disks[:, 2:] - [width / 2, height / 2]).max(axis=0, initial=0)
         wider, higher = 2 * side * np.ceil(beyond / side)
-        pixels = Mosaic.covering(width + wider, height + higher, side)
+        pixels = PixelBasis.covering(width + wider, height + higher, side)
         in_a_disk = (cdist(pixels.points, disks[:, :2]) < disks[:, 2]).any(axis=1)
         return pixels.only(self.in_region(pixels) | (pixels.table(in_a_disk) > 0))
 
-    def in_region(self, pixels: Mosaic) -> np.ndarray:
+    def in_region(self, pixels: PixelBasis) -> np.ndarray:
         """Which of their table are."""
         units = self._scan.units
         return pixels.table(self._region.contains(pixels.points * units.wavelength + units.origin)) > 0
 
     @cached_property
-    def _carved(self) -> Mosaic:
+    def _carved(self) -> PixelBasis:
         return carved(self._scan, self.everywhere(self._bands.whole[1]), self._bands.whole)

@@ -14,7 +14,7 @@ from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.results.history import StageHistory
 from qsar_hpc.rom.even_data import Window
 from qsar_hpc.wave.scan import Scan
-from qsar_hpc.wave.setting import Demand
+from qsar_hpc.wave.site import Discretisation
 
 UNDERSHOOT = 0.7  # no grid goes below this share of the lowest permittivity; the time step follows it
 RINGING = 12.0  # periods for the field to die, where no window cuts it off
@@ -42,7 +42,7 @@ class Gate:
 class Stage:
     """gate: None for discrete frequencies, which are fitted as they are.
 
-    demand: what the model must carry, if the estimate's highest permittivity is this.
+    discretisation: what the model must carry, if the estimate's highest permittivity is this.
     unknowns: by name, with any maps first.
     loss_unit: the conductivity that weighs as much as a unit of permittivity.
     penalty: for the coordinates about an iterate, the stage's errors, and the iterate's misfit.
@@ -57,7 +57,7 @@ class Stage:
     scan: Scan
     band: tuple[float, float]
     gate: Gate | None
-    demand: Callable[[float], Demand]
+    discretisation: Callable[[float], Discretisation]
     basis: Basis
     instrument: Instrument
     unknowns: dict[str, Unknown]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.wave.scan import Scan
 
 BAND_OVER_WIDTH = 6.4  # of the Gaussian that shapes the echoes: its sidelobes are then under `FAINTEST`
@@ -43,22 +43,24 @@ def first_arrivals(scan: Scan, band: tuple[float, float]) -> np.ndarray:
     return recording.earliest + np.where(heard, peak, np.inf).min(axis=-1)
 
 
-def carved(scan: Scan, mosaic: Mosaic, band: tuple[float, float]) -> Mosaic:
+def carved(scan: Scan, pixel_basis: PixelBasis, band: tuple[float, float]) -> PixelBasis:
     """The pixels whose echo would not have come before the first arrivals. From all round, a convex hull."""
-    points, cleared = mosaic.points, np.zeros(mosaic.size)
+    points, cleared = pixel_basis.points, np.zeros(pixel_basis.size)
     if len(scan.clutter):  # most traces can hear nothing until long after the ring's front
-        scan = replace(scan, recording=replace(scan.recording, earliest=front(scan, mosaic)))
+        scan = replace(scan, recording=replace(scan.recording, earliest=front(scan, pixel_basis)))
     arrivals = first_arrivals(scan, band) - MARGIN / (band[1] - band[0])
     for slow_time, first in enumerate(np.where(np.isfinite(arrivals), arrivals, -np.inf)):
         early = scan.trips(slow_time, points) < first[:, None]
         cleared += early.sum(axis=0) * _lit(scan, slow_time, points)
-    kept = mosaic.table(cleared < max(2, math.ceil(WITNESSES * arrivals.size))) > 0
-    return mosaic.only(kept) if kept.any() else mosaic
+    kept = pixel_basis.table(cleared < max(2, math.ceil(WITNESSES * arrivals.size))) > 0
+    return pixel_basis.only(kept) if kept.any() else pixel_basis
 
 
-def front(scan: Scan, mosaic: Mosaic) -> np.ndarray:
-    """When an echo of the mosaic can first arrive, (S, R)."""
-    rim = mosaic.only(mosaic.near(~np.pad(mosaic.used, 1), mosaic.side)[1:-1, 1:-1]).points
+def front(scan: Scan, pixel_basis: PixelBasis) -> np.ndarray:
+    """When an echo of the pixels can first arrive, (S, R)."""
+    rim = pixel_basis.only(
+        pixel_basis.near(~np.pad(pixel_basis.used, 1), pixel_basis.side)[1:-1, 1:-1]
+    ).points
     return np.array([scan.trips(slow_time, rim).min(axis=1) for slow_time in range(len(scan.sources))])
 
 

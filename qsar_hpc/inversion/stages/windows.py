@@ -15,7 +15,7 @@ from qsar_hpc.inversion.stages.presets import Preset
 from qsar_hpc.inversion.stages.sampling import even_frequencies, measured_frequencies
 from qsar_hpc.inversion.stages.stage import RINGING, Gate
 from qsar_hpc.inversion.stages.support import front
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.rom.even_data import Window
 from qsar_hpc.wave.probe import ramp
 from qsar_hpc.wave.scan import Scan
@@ -36,20 +36,20 @@ class Windows:
         # Stages that share a gate share its misfits too.
         self._sampling = lru_cache(maxsize=4)(self._sample)
 
-    def of(self, plan: Plan, pixels: Mosaic) -> Sampling:
+    def of(self, plan: Plan, pixels: PixelBasis) -> Sampling:
         """A stage's gate, the frequencies that are modelled, and for how long after the earliest echo."""
         return self._sampling(
             plan.top, plan.length, plan.width, pixels.side, pixels.used.shape, pixels.used.tobytes()
         )
 
-    def whole(self, pixels: Mosaic) -> float:
+    def whole(self, pixels: PixelBasis) -> float:
         """The window that holds all that is worth fitting of an echo."""
         scan = self._scan
         if not scan.is_ringed:
             return 1.25 * scan.recording.length + 3 + 2 * scan.sources.depth
         return 6 * scan.index * pixels.support + 3 / self._bands.whole[1] + 2 * scan.sources.depth
 
-    def front(self, pixels: Mosaic) -> tuple[np.ndarray, float]:
+    def front(self, pixels: PixelBasis) -> tuple[np.ndarray, float]:
         """The times (S, R) from which windows count, and how far clutter makes them lead the region's echo.
 
         The lead is the same in every trace, so that the region is still stripped evenly from all sides.
@@ -64,7 +64,7 @@ class Windows:
     def _sample(
         self, top: float, length: float, width: float, side: float, shape: tuple[int, int], used: bytes
     ) -> Sampling:
-        scan, pixels = self._scan, Mosaic(side, np.frombuffer(used, bool).reshape(shape))
+        scan, pixels = self._scan, PixelBasis(side, np.frombuffer(used, bool).reshape(shape))
         recording, band, whole = scan.recording, (self._bands.whole[0], top), self.whole(pixels)
         if recording.discrete:
             frequency = measured_frequencies(recording, band)
@@ -75,7 +75,7 @@ class Windows:
                 max(min(whole, recording.latest - recording.earliest.max()), 1.0),
                 recording.earliest,
             )
-            if scan.setting.mean_removed:  # a mean needs one clock
+            if scan.site.mean_removed:  # a mean needs one clock
                 first = np.full_like(first, first.min())
             return (
                 self._gate(band, first, length, top - band[0], length),

@@ -22,7 +22,7 @@ from qsar_hpc.inversion.strategy import moves
 from qsar_hpc.inversion.strategy.moves import Attempt
 from qsar_hpc.inversion.strategy.search import Histories, Search, State
 from qsar_hpc.medium.basis import Basis
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.radar.survey import Survey
 from qsar_hpc.results.bodies import FoundBody
 from qsar_hpc.results.history import ABANDONED, NO_METAL, StageHistory
@@ -126,7 +126,7 @@ class DefaultPlanner:
         return self.builder.start(plan, fill.of(Estimate.recorded(early, self.scan), self.scan))
 
     def stage(self, attempt: Attempt, place: int, basis: Basis, histories: Histories) -> Stage:
-        assert isinstance(basis, Mosaic)
+        assert isinstance(basis, PixelBasis)
         deaths = sum(
             record.outcome == NO_METAL for one in attempt.chain for record in histories.get(one.key, [])
         )

@@ -1,4 +1,4 @@
-"""Flat layers, with the antennas on the grid: the setting under a surface. Solver units, exp(−iωt).
+"""Flat layers, with the antennas on the grid: the site under a surface. Solver units, exp(−iωt).
 
 A trace feels only what its record can reach. So the line is cut into tiles, each solved on a window of the
 box: the cost is linear in the line's length, and the Jacobian is banded. The tiles do not depend on the
@@ -20,12 +20,12 @@ from qsar_hpc.wave.device import Device, DeviceArray
 from qsar_hpc.wave.grid import COLUMN_BLOCK, COURANT
 from qsar_hpc.wave.layers.rays import Arrivals, least_times
 from qsar_hpc.wave.layers.tile import Tile
-from qsar_hpc.wave.layers.window import SPREAD, Strata, Window
+from qsar_hpc.wave.layers.window import SPREAD, Strata, TileMesh
 from qsar_hpc.wave.model import Prediction
 from qsar_hpc.wave.probe import LEAD, TAPER, PointProbe, ramp
 from qsar_hpc.wave.projection import Projection
 from qsar_hpc.wave.ring import Sources
-from qsar_hpc.wave.setting import Cost, Demand, Setting
+from qsar_hpc.wave.site import Cost, Discretisation, Site
 
 MARGIN = 3  # nodes beyond the region, for a band-limited edge
 CLEARANCE = 6  # nodes between the absorber and the highest or lowest thing
@@ -36,7 +36,7 @@ TILE_LENGTH = 0.6  # of the reach. Shorter tiles have narrower windows, but shar
 
 
 @dataclass(frozen=True, eq=False)
-class Layers(Setting):
+class Layers(Site):
     """bounds: the lower left and upper right corners of the region, (2, 2)."""
 
     bounds: np.ndarray
@@ -54,33 +54,39 @@ class Layers(Setting):
         )
         return outward + back
 
-    def model(self, device: Device, demand: Demand, share: slice = slice(None)) -> "LayeredModel":
-        return LayeredModel(self, device, demand, share)
+    def model(
+        self, device: Device, discretisation: Discretisation, share: slice = slice(None)
+    ) -> "LayeredModel":
+        return LayeredModel(self, device, discretisation, share)
 
-    def cost(self, demand: Demand) -> Cost:
+    def cost(self, discretisation: Discretisation) -> Cost:
         # An estimate, for a window as wide as two tiles. A record reaches half its length to each side.
-        spacing, (length, depth) = demand.spacing(self.background), np.ptp(self.bounds, axis=0)
-        record = float(self.earliest.max()) + demand.duration + (LEAD + TAPER) / demand.frequency[-1]
+        spacing, (length, depth) = discretisation.spacing(self.background), np.ptp(self.bounds, axis=0)
+        record = (
+            float(self.earliest.max())
+            + discretisation.duration
+            + (LEAD + TAPER) / discretisation.frequency[-1]
+        )
         reach = record / math.sqrt(max(self.background.permittivity))
         height = max(depth, np.ptp([*self.bounds[:, 1], *self.listeners[..., 1].ravel()]))
         rows, columns = (int(size / spacing) + 2 * LAYER for size in (height, min(length, 1.5 * reach)))
-        steps = math.ceil(record / (COURANT * spacing * math.sqrt(demand.lowest)))
+        steps = math.ceil(record / (COURANT * spacing * math.sqrt(discretisation.lowest)))
         solves = min(self.listeners[..., 0].size + len(self.sources), columns)
-        fields = 8 * rows * columns * len(demand.frequency)
+        fields = 8 * rows * columns * len(discretisation.frequency)
         return Cost((rows, columns), steps, min(1.0, reach / length), 4 * fields, 0, solves * fields)
 
 
 class LayeredModel:
-    """`wave.setting.Model` on windows of a line."""
+    """`wave.site.Model` on windows of a line."""
 
-    def __init__(self, layers: Layers, device: Device, demand: Demand, share: slice) -> None:
-        self.device, self.frequency, self._layers = device, demand.frequency, layers
+    def __init__(self, layers: Layers, device: Device, discretisation: Discretisation, share: slice) -> None:
+        self.device, self.frequency, self._layers = device, discretisation.frequency, layers
         self._points = np.hstack(
             [layers.sources.positions, layers.listeners.reshape(len(layers.sources), -1, 2)]
         )
-        self._ends = layers.earliest.max(axis=1) + demand.duration  # of each slow time's record
+        self._ends = layers.earliest.max(axis=1) + discretisation.duration  # of each slow time's record
         self._fade = TAPER / self.frequency[-1]
-        self._lay_out(demand)
+        self._lay_out(discretisation)
         self._mine = np.arange(len(layers.sources))[share]
         longest = self._ends.max() + 2 * self._fade
         self._arrivals = Arrivals(layers.background, self.y, self._strata.spacing, longest)
@@ -126,7 +132,7 @@ class LayeredModel:
         place, index = member
         return project[index](tile.products(fields, place, self.windows[index], self._weights[index]))
 
-    def _lay_out(self, demand: Demand) -> None:
+    def _lay_out(self, discretisation: Discretisation) -> None:
         """Choose the nodes, and draw the background on them."""
         (left, low), (right, high) = self._layers.bounds
         heights, whole = self._points[..., 1], self._layers.background
@@ -137,7 +143,7 @@ class LayeredModel:
         heard = 2 * crossing @ np.sqrt(whole.permittivity) < self._ends.max() + self._fade
         span = [low, high, heights.min(), heights.max(), *np.array(whole.interfaces)[heard]]
         layers = whole.between(min(span) - 1e-9, max(span))
-        spacing = min(demand.spacing(layers), min(right - left, high - low) / CELLS_ACROSS)
+        spacing = min(discretisation.spacing(layers), min(right - left, high - low) / CELLS_ACROSS)
         if (nodes := max(np.ptp(span), self._layers.earliest.max() / 2) / spacing) > MOST_NODES:
             raise InputError(
                 f"the antennas and the region's far side are {nodes:.0f} grid nodes apart, and the limit is "
@@ -153,7 +159,7 @@ class LayeredModel:
         self.y = level + spacing * rows
         first = math.floor((min(span) - self.y[0]) / spacing) - SPREAD - CLEARANCE
         last = math.ceil((max(span) - self.y[0]) / spacing) + SPREAD + CLEARANCE
-        self.lowest = min(demand.lowest, *layers.permittivity)
+        self.lowest = min(discretisation.lowest, *layers.permittivity)
         profile = layer_profile(layers, self.y[0] + spacing * np.arange(first, last + 1), self.lowest)
         self._strata = Strata(spacing, first, *profile)
         self.background = profile[0][-first:][: len(rows)], profile[1][-first:][: len(rows)]
@@ -173,7 +179,7 @@ class LayeredModel:
         if not len(members):
             return
         layers, mine, along = self._layers, self._mine[members], self._steps(self._points[slow_times])[..., 0]
-        window = Window(
+        window = TileMesh(
             self._strata, self.lowest, len(self.y), self._columns(slow_times), along.min(), along.max()
         )
         probe = PointProbe(window, self.frequency[-1], self._ends[slow_times].max())

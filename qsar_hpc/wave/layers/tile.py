@@ -6,7 +6,7 @@ import numpy as np
 
 from qsar_hpc.wave.device import Device, DeviceArray, Run
 from qsar_hpc.wave.grid import Update
-from qsar_hpc.wave.layers.window import Window, fewest_solves, on_nodes
+from qsar_hpc.wave.layers.window import TileMesh, fewest_solves, on_nodes
 from qsar_hpc.wave.probe import PointProbe
 from qsar_hpc.wave.projection import Spectra
 from qsar_hpc.wave.ring import Sources
@@ -20,7 +20,7 @@ class Tile:
         self,
         device: Device,
         probe: PointProbe,
-        window: Window,
+        window: TileMesh,
         frequency: np.ndarray,
         senders: Sources,
         receivers: np.ndarray | None,

@@ -32,7 +32,7 @@ class Strata:
     conductivity: np.ndarray
 
 
-class Window(Mesh):
+class TileMesh(Mesh):
     """The mesh that holds the box's `rows` and `columns`, and points from `left` to `right` steps in x."""
 
     def __init__(

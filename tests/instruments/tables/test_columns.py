@@ -7,7 +7,7 @@ import pytest
 
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.read import read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 
 F = np.linspace(1e9, 8e9, 15)
 GHZ, COUNT = F / 1e9, np.arange(1, 16)

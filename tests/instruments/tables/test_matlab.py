@@ -9,7 +9,7 @@ from scipy.io import savemat
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments.geometry import Geometry
 from qsar_hpc.instruments.read import read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 
 F = np.linspace(1e9, 8e9, 15)
 Z = np.exp(-1j * F / 3e8)[:, None] * [1, 0.2 + 1j, -0.5]

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from qsar_hpc.errors import InputError
 from qsar_hpc.instruments import recording
 from qsar_hpc.instruments.read import in_order, read_recordings
-from qsar_hpc.instruments.recording import Hints
+from qsar_hpc.instruments.readings import Hints
 from qsar_hpc.instruments.tables.delimited import parse_table
 
 HERTZ = np.linspace(1e9, 8e9, 15)

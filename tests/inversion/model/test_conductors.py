@@ -6,9 +6,9 @@ import shapely
 
 from qsar_hpc.inversion.model.conductors import hollowed, made_solid, metal_area, with_births, with_metal
 from qsar_hpc.inversion.model.estimate import Estimate
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 
-PIXELS = Mosaic.covering(3, 3, 0.07)
+PIXELS = PixelBasis.covering(3, 3, 0.07)
 X, Y = PIXELS.points.T
 
 

@@ -6,7 +6,7 @@ import pytest
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.shapes.outlining import outlined
 from qsar_hpc.inversion.shapes.segments import segment
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.radar.background import Background
 
 SIZE, SAMPLES = 56, 6
@@ -95,7 +95,7 @@ def test_an_empty_map_has_no_bodies():
 
 @pytest.mark.parametrize(("change", "depths"), [(PIPE, [0, 1, 2]), (SLAB, [0, 1, 1])])
 def test_the_outlines_nest_and_draw_the_map_that_they_were_cut_from(change, depths):
-    pixels, rough = Mosaic.covering(SIZE, SIZE, 1.0), roughened(change).ravel()
+    pixels, rough = PixelBasis.covering(SIZE, SIZE, 1.0), roughened(change).ravel()
     shapes = outlined(Estimate(pixels, rough.real, rough.imag), Background(), 1.0, 1.0).shapes
 
     def depth(number):

@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 
 from qsar_hpc.benchmarks.boundary.random_shapes import RandomShapes
 from qsar_hpc.inversion.stages.support import carved, first_arrivals, front
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.wave.scan import Scan
 
 SHAPES, BAND = RandomShapes(radius=1.5, count=(1, 2), slow_times=24, step=0.025), (0.5, 1.5)
-SQUARE = Mosaic.covering(3.0, 3.0, 0.06)
+SQUARE = PixelBasis.covering(3.0, 3.0, 0.06)
 REGION = SQUARE.only(np.hypot(SQUARE.x, SQUARE.y[:, None]) < 1.5)
 
 

@@ -7,10 +7,10 @@ from qsar_hpc.benchmarks.boundary.random_shapes import RandomShapes
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.stages.view import view
 from qsar_hpc.inversion.strategy.filling import Fill
-from qsar_hpc.medium.pixels import Mosaic
+from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.wave.scan import Scan
 
-PIXELS = Mosaic.covering(2, 2, 0.07)
+PIXELS = PixelBasis.covering(2, 2, 0.07)
 X, Y = PIXELS.points.T
 
 

@@ -2,16 +2,7 @@
 
 import numpy as np
 import pytest
-
-from qsar_hpc import Antenna, Background, Box
-from qsar_hpc.rom.even_data import Window
-from qsar_hpc.wave.cpu.device import CpuDevice
-from qsar_hpc.wave.layers import model as layered
-from qsar_hpc.wave.layers.rays import travel_times
-from qsar_hpc.wave.layers.sommerfeld import layered_field
-from qsar_hpc.wave.scan import choose_setting
-from qsar_hpc.wave.setting import Demand
-from tests.wave.settings import (
+from tests.wave.sites import (
     GROUND,
     SLAB,
     UNITS,
@@ -23,13 +14,22 @@ from tests.wave.settings import (
     relative,
 )
 
+from qsar_hpc import Antenna, Background, Box
+from qsar_hpc.rom.even_data import Window
+from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.layers import model as layered
+from qsar_hpc.wave.layers.rays import travel_times
+from qsar_hpc.wave.layers.sommerfeld import layered_field
+from qsar_hpc.wave.scan import choose_site
+from qsar_hpc.wave.site import Discretisation
+
 FREQUENCY = np.linspace(0.3, 1.5, 7)
-LONG = Demand(FREQUENCY, 24.0, 8.0, 0.8)
+LONG = Discretisation(FREQUENCY, 24.0, 8.0, 0.8)
 X = np.array([-0.73, -0.21, 0.38])
 
 
-def model_of(setting, demand=LONG, share=slice(None)):
-    return setting.model(CpuDevice(), demand, share)
+def model_of(site, discretisation=LONG, share=slice(None)):
+    return site.model(CpuDevice(), discretisation, share)
 
 
 @pytest.mark.parametrize(
@@ -38,13 +38,13 @@ def model_of(setting, demand=LONG, share=slice(None)):
     ids=["touching", "monostatic", "slab", "stand-off", "buried"],
 )
 def test_a_small_body_echoes_as_the_sommerfeld_integrals_say(background, height, offset):
-    setting = along_a_line(background, X, height, offset)
-    model = model_of(setting)
+    site = along_a_line(background, X, height, offset)
+    model = model_of(site)
     shape = blob(model, 0.1, -0.05, 0.03)
     nodes = np.stack(np.meshgrid(model.x, model.y), axis=-1)[shape > 1e-4]
     sent, heard = (
-        layered_field(setting.background, FREQUENCY, points[:, :1], nodes)
-        for points in (setting.sources.positions, setting.listeners[:, 0])
+        layered_field(site.background, FREQUENCY, points[:, :1], nodes)
+        for points in (site.sources.positions, site.listeners[:, 0])
     )
     born = 2j * np.pi * FREQUENCY * (shape[shape > 1e-4] @ (sent * heard)) * (model.x[1] - model.x[0]) ** 2
     linear = (model.predict(shape).echo - model.predict(-shape).echo)[:, 0] / 2
@@ -53,7 +53,7 @@ def test_a_small_body_echoes_as_the_sommerfeld_integrals_say(background, height,
 
 @pytest.mark.parametrize("offset", [None, 0.2])
 def test_the_sensitivities_match_finite_differences(offset):
-    model = model_of(along_a_line(SLAB, X, offset=offset), Demand(FREQUENCY, 32.0, 8.0, 0.8))
+    model = model_of(along_a_line(SLAB, X, offset=offset), Discretisation(FREQUENCY, 32.0, 8.0, 0.8))
     medium, shape = (
         np.array([2 * blob(model, 0.2, 0.1), 3 * blob(model, -0.3, 0)]),
         blob(model, 0, -0.1, 0.04),
@@ -67,7 +67,7 @@ def test_the_sensitivities_match_finite_differences(offset):
 def test_sensitivities_beyond_a_short_record_do_not_wrap_round_into_it():
     frequency, times = np.arange(1, 14) / 9, np.linspace(0, 5, 80)
     model = model_of(
-        along_a_line(GROUND, np.linspace(-3, 3, 25), half_length=3), Demand(frequency, 5.0, 5.0, 0.8)
+        along_a_line(GROUND, np.linspace(-3, 3, 25), half_length=3), Discretisation(frequency, 5.0, 5.0, 0.8)
     )
     shape = blob(model, 0.1, -0.1)
     found = derivatives(model, model.predict(0 * shape, None, against(model, shape)))[0]
@@ -77,15 +77,15 @@ def test_sensitivities_beyond_a_short_record_do_not_wrap_round_into_it():
 
 def test_windows_of_a_long_line_give_the_echoes_of_the_whole(monkeypatch):
     frequency, times = np.arange(1, 14) / 9, np.linspace(0, 5, 80)
-    setting, demand = (
+    site, discretisation = (
         along_a_line(GROUND, np.linspace(-4, 4, 21), half_length=4),
-        Demand(frequency, 5.0, 7.0, 0.8),
+        Discretisation(frequency, 5.0, 7.0, 0.8),
     )
-    windowed = model_of(setting, demand)
+    windowed = model_of(site, discretisation)
     monkeypatch.setattr(layered.LayeredModel, "_reach", lambda *_: 100.0)
     change = sum(2 * blob(windowed, x, y) for x, y in [(-3, 0.2), (-1.1, -0.2), (0.5, 0), (2.6, 0.15)])
     found, whole = (
-        in_time(m.predict(change).echo, frequency, times) for m in (windowed, model_of(setting, demand))
+        in_time(m.predict(change).echo, frequency, times) for m in (windowed, model_of(site, discretisation))
     )
     assert 0 < relative(found, whole) < 0.02
 
@@ -99,10 +99,10 @@ class Counting(CpuDevice):
         return super().propagate(run, update, signals, snapshots)
 
 
-def work_of(setting):
+def work_of(site):
     """The device after one set of solves with sensitivities, and the model."""
     device = Counting()
-    model = setting.model(device, Demand(np.array([0.4, 0.8]), 4.0, 5.0, 1.0))
+    model = site.model(device, Discretisation(np.array([0.4, 0.8]), 4.0, 5.0, 1.0))
     model.predict(0 * blob(model, 0, 0), None, against(model, blob(model, 0, 0)))
     return device, model
 
@@ -126,16 +126,18 @@ def test_a_dense_line_needs_a_solve_for_each_column_of_nodes_and_loses_nothing()
     assert work_of(along_a_line(GROUND, x))[0].solves < 20
     answers = []
     for share in (slice(None), slice(77, 78)):
-        model = model_of(along_a_line(GROUND, x), Demand(FREQUENCY, 6.0, 6.0, 0.8), share)
+        model = model_of(along_a_line(GROUND, x), Discretisation(FREQUENCY, 6.0, 6.0, 0.8), share)
         prediction = model.predict(blob(model, 0, 0.2), None, against(model, blob(model, 0.1, 0.3)))
         answers.append(np.array([prediction.echo, *derivatives(model, prediction)]))
     assert max(map(relative, answers[0][:, 77], answers[1][:, 0])) < 1e-4
 
 
 def test_shares_of_a_line_in_any_order_give_the_same_echoes():
-    setting = along_a_line(GROUND, np.random.default_rng(0).uniform(-3, 3, 9), half_length=3)
-    demand = Demand(FREQUENCY[:4], 4.0, 5.0, 0.8)
-    models = [model_of(setting, demand, share) for share in (slice(None), slice(4), slice(4, 4), slice(4, 9))]
+    site = along_a_line(GROUND, np.random.default_rng(0).uniform(-3, 3, 9), half_length=3)
+    discretisation = Discretisation(FREQUENCY[:4], 4.0, 5.0, 0.8)
+    models = [
+        model_of(site, discretisation, share) for share in (slice(None), slice(4), slice(4, 4), slice(4, 9))
+    ]
     whole, *parts = (model.predict(blob(model, 0, 0, 1.0)).echo for model in models)
     assert relative(np.concatenate(parts), whole) < 1e-4
 
@@ -145,8 +147,8 @@ def test_an_array_with_complex_weights_is_the_sum_of_its_elements(receivers):
     elements, weights = np.array([[-0.2, 0.5], [0.13, 0.56]]), np.array([1 + 0.5j, -0.7j])
     listeners = elements if receivers is None else receivers[0]
     box = Box(-0.9, -0.4, 0.9, 0.4)
-    array = choose_setting(UNITS, GROUND, box, Antenna(elements[None], weights), receivers)
-    apart = choose_setting(UNITS, GROUND, box, Antenna.line_source(elements), np.array([listeners] * 2))
+    array = choose_site(UNITS, GROUND, box, Antenna(elements[None], weights), receivers)
+    apart = choose_site(UNITS, GROUND, box, Antenna.line_source(elements), np.array([listeners] * 2))
     for echo in (
         lambda s: (m := model_of(s)).predict(2 * blob(m, 0, 0, 0.06)).echo,
         lambda s: s.background_echo(FREQUENCY),
@@ -157,11 +159,11 @@ def test_an_array_with_complex_weights_is_the_sum_of_its_elements(receivers):
 
 def test_the_resistance_in_free_space_gives_the_direct_term_of_the_even_data():
     elements, weights = np.array([[[2, 0], [2, 0.3], [2.1, 0.7]]]), np.array([1, 0.5j, -0.3])
-    setting = choose_setting(UNITS, Background(), Box(-1, -1, 1, 1), Antenna(elements, weights), None)
+    site = choose_site(UNITS, Background(), Box(-1, -1, 1, 1), Antenna(elements, weights), None)
     window = Window(0.25, 8, lambda f: np.exp(-20 * (f - 1) ** 2), 2.0)
-    near = choose_setting(UNITS, Background(), Box(-3, -3, 3, 3), Antenna(elements, weights), None)
-    assert type(near) is not type(setting)  # Sommerfeld integrals, and Bessel functions
-    np.testing.assert_allclose(*(window.direct_term(one.resistance) for one in (near, setting)), atol=1e-7)
+    near = choose_site(UNITS, Background(), Box(-3, -3, 3, 3), Antenna(elements, weights), None)
+    assert type(near) is not type(site)  # Sommerfeld integrals, and Bessel functions
+    np.testing.assert_allclose(*(window.direct_term(one.resistance) for one in (near, site)), atol=1e-7)
 
 
 def test_rays_take_the_least_time_across_an_interface():

@@ -1,6 +1,6 @@
 """Where a survey was made, and the contract of its models. Solver units, exp(−iωt).
 
-`wave.bath` and `wave.layers.model` are the two settings, and `wave.scan.setting_of` chooses between them.
+`wave.bath` and `wave.layers.model` are the two sites, and `wave.scan.site_of` chooses between them.
 """
 
 from abc import ABC, abstractmethod
@@ -20,11 +20,11 @@ from qsar_hpc.wave.ring import Sources
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class Discretisation:
     """What a model must carry.
 
     frequency: (K,), rising.
-    duration: for how long each echo is wanted, after `Setting.earliest`.
+    duration: for how long each echo is wanted, after `Site.earliest`.
     densest, lowest: the range of the permittivity. The model widens it to hold the background's.
     points: nodes to the shortest wavelength in the densest material.
     support: a radius about the region's centre that holds every change, if one is known.
@@ -101,7 +101,7 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting(ABC):
+class Site(ABC):
     """A survey without its echoes, with the origin at the region's centre.
 
     receivers: (S, R, 2), or None if monostatic.
@@ -122,11 +122,11 @@ class Setting(ABC):
         """(S, R): no echo of the region comes before this time."""
 
     @abstractmethod
-    def model(self, device: Device, demand: Demand, share: slice = slice(None)) -> Model:
+    def model(self, device: Device, discretisation: Discretisation, share: slice = slice(None)) -> Model:
         """The model of the slow times `share`. It solves nothing until it is asked to predict."""
 
     @abstractmethod
-    def cost(self, demand: Demand) -> Cost:
+    def cost(self, discretisation: Discretisation) -> Cost:
         """Of its `model`, which need not fit in memory."""
 
     def background_echo(self, frequency: np.ndarray) -> np.ndarray:

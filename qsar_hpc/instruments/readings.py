@@ -30,7 +30,7 @@ class Hints:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Readings:
     """S scans, each heard by R receivers. What the file does not hold is None.
 
     form: the format and how it was read, in words.
@@ -93,7 +93,7 @@ class Recording:
             f"{len(self.axis)} {noun} from {self.axis[0] * scale:.7g} to {self.axis[-1] * scale:.7g} {unit}"
         )
 
-    def require_like(self, other: "Recording", name: str) -> None:
+    def require_like(self, other: "Readings", name: str) -> None:
         """Refuse samples that cannot stand beside those of `other`, which is called `name`."""
         slack = 0.01 * np.diff(other.axis).min() if len(other.axis) > 1 else 1e-6 * abs(other.axis[0])
         if (
@@ -150,7 +150,7 @@ def stacked_places(tables: Sequence[Table | None]) -> Table | None:
     return Table(np.concatenate([table.numbers for table in alike]), first.names, first.preamble)
 
 
-def join(parts: Sequence[Recording], paths: Sequence[Path]) -> Recording:
+def join(parts: Sequence[Readings], paths: Sequence[Path]) -> Readings:
     """The scans of `parts`, one file after another."""
     first = parts[0]
     for part, path in zip(parts, paths, strict=True):
@@ -188,7 +188,7 @@ def join(parts: Sequence[Recording], paths: Sequence[Path]) -> Recording:
     )
 
 
-def _warnings(parts: Sequence[Recording], paths: Sequence[Path]) -> tuple[str, ...]:
+def _warnings(parts: Sequence[Readings], paths: Sequence[Path]) -> tuple[str, ...]:
     """Each file's own, once and with the first file that has it, and those of the set."""
     firsts: dict[str, Path] = {}
     for part, path in zip(parts, paths, strict=True):
