@@ -50,7 +50,7 @@ def size_table(sizes: list[StageSize], ranks: int) -> list[str]:
 def time_foreseen(run_time: RunTime, cores: int) -> list[str]:
     """On one core, on the job's `cores`, and on as many ranks as are worth having."""
     worth = run_time.ranks_worth_having
-    times = (f"{_duration(foresight.seconds(n))} on {n}" for n in sorted({1, cores, worth}))
+    times = (f"{_duration(run_time.seconds(n))} on {n}" for n in sorted({1, cores, worth}))
     return [
         f"time of the first attempt, roughly, by CPU cores: {', '.join(times)}",
         f"ranks worth having: {worth}; more would be idle over half of the time, or add nothing",
