@@ -58,7 +58,8 @@ def reflectivity(survey: Survey, scan: Scan, world: World) -> np.ndarray:
     """Whichever of the two suits the survey, on the pixels of its map. Collective."""
     if survey.beyond_free_space:
         return migrate(survey, **pixel_positions(survey), world=world)
-    return matched_filter(survey, scan, world)
+    # It takes a moment, and one rank's sum in single precision is the same however many there are.
+    return world.on_root(lambda: matched_filter(survey, scan, World(), CpuDevice()))
 
 
 def image_axes(survey: Survey, pixel: float | None, world: World) -> tuple[np.ndarray, np.ndarray]:
