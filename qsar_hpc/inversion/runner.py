@@ -1,6 +1,7 @@
 """One attempt, from its first stage to its last, an iteration at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -176,7 +177,10 @@ class Runner:
         ):
             return False
         added = added_unknowns(attempt.parent, attempt, (record, record))
-        return not problem.errors.favours(point.misfit, point.misfit - step.promise, added / 2)
+        # They will be judged on all the data, of which a low band holds only a part.
+        whole = self._histories[attempt.parent.key][-1].errors or problem.errors
+        errors = replace(problem.errors, data=whole.data)
+        return not errors.favours(point.misfit, point.misfit - step.promise, added / 2)
 
     def _empty_record(self, problem: StageProblem, place: int) -> StageHistory:
         stage, units = problem.stage, problem.stage.scan.units

@@ -14,6 +14,7 @@ from qsar_hpc import Settings, image, invert, load_result, reconstruct, save_res
 from qsar_hpc.console.inversion_flags import settings_from
 from qsar_hpc.results.maps import physical_maps
 from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.model import EchoModel
 from tests.scenes import cylinder, exact_survey, small_survey
 
 ROD, OTHER = cylinder(0.4, -0.3, 0.08, 1.3), cylinder(-0.5, 0.1, 0.08, 1.3)
@@ -109,7 +110,7 @@ def test_a_dry_run_prints_the_sizes_and_writes_nothing(run, capsys):
 
 
 def test_a_dry_run_of_a_scene_simulates_nothing(monkeypatch, capsys):
-    monkeypatch.delattr(CpuDevice, "propagate")
+    monkeypatch.delattr(EchoModel, "predict")
     assert invert.main(["--dry-run", "--schedule", "single"]) == 0
     assert "2347" in capsys.readouterr().out.split()
 

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.io import savemat
 
 from qsar_hpc.errors import InputError
-from qsar_hpc.instruments import recording
+from qsar_hpc.instruments import readings
 from qsar_hpc.instruments.read import in_order, read_recordings
 from qsar_hpc.instruments.readings import Hints
 from qsar_hpc.instruments.tables.delimited import parse_table
@@ -180,7 +180,7 @@ def test_pickled_objects_and_arrays_past_the_limit_are_refused(tmp_path, monkeyp
     with pytest.raises(InputError, match="plain numbers"):
         read_recordings([path], Hints())
     np.save(path, SWEEPS)
-    monkeypatch.setattr(recording, "MOST_SAMPLES", 29)
+    monkeypatch.setattr(readings, "MOST_SAMPLES", 29)
     with pytest.raises(InputError, match="30 samples, and the limit is 29"):
         read_recordings([path], Hints())
 

@@ -36,7 +36,7 @@ from tests.wave.cuda.stand_in_arrays import (
 )
 
 C_TYPES = {"f": np.float32, "d": np.float64, "i": np.int32, "x": np.int64}
-ON_ARRAYS = ("abs", "cumsum", "dot", "matmul", "maximum", "minimum", "sqrt", "sum", "take", "zeros_like")
+ON_ARRAYS = ("abs", "dot", "matmul", "maximum", "minimum", "sqrt", "sum", "take", "zeros_like")
 ON_LISTS = ("concatenate", "stack")
 
 

@@ -64,7 +64,7 @@ def test_every_call_that_an_inversion_makes_fits_cupys_own_signature(cupy):
         reconstruct(surveys.monostatic(1), Settings(**short, solver="iterative"))
         reconstruct(surveys.monostatic(2), Settings(backend="cuda", iterations=1, tries=1, spacing=0.3))
         reconstruct(surveys.lossy_with_receivers(2, [0.7e9]), Settings(**short, conductivity=True))
-    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "cumsum", "linalg.cholesky"} <= {
+    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "linalg.cholesky"} <= {
         name for name, _, _ in CALLS
     }
     for name, positional, keywords in CALLS:
