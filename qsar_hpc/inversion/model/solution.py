@@ -84,7 +84,7 @@ class Solution:
             for quantity, nodes, places, matrix in parts:
                 if quantity not in sums:
                     sums[quantity] = self.xp.zeros((len(rows), len(columns)), np.float32)
-                sums[quantity][:, places] += rows[:, nodes] @ matrix
+                sums[quantity][:, places] += self.xp.take(rows, nodes, axis=1) @ matrix
             scales, shape = self.model.derivative_scale(index) * spectrum, (*sensitivity.shape[:-1], -1)
             return Derivative(columns, [(one.reshape(shape), scales[number]) for number, one in sums.items()])
 
