@@ -80,6 +80,12 @@ class ShapeModel:
                 found[one] = other
         return found
 
+    def abutting(self, numbers: list[int], gap: float) -> int:
+        """How many pairs of the parts with these `numbers` lie side by side, within a `gap`."""
+        areas, parents = [self.parts[one].area for one in numbers], [self.parents[one] for one in numbers]
+        pairs = shapely.STRtree(areas).query(areas, "dwithin", gap).T.tolist() if areas else []
+        return sum(one < other and parents[one] == parents[other] for one, other in pairs)
+
     def jump(self, number: int, background: np.ndarray) -> np.ndarray:
         """From outside a part's outline to inside, in a `background` (2, rows, 1) of the same shape."""
         parent, own = self.parents[number], self.parts[number].change(background)

@@ -50,7 +50,7 @@ class Settings:
     boost: float | None = None
     whiten: bool = False
     disks: bool = True
-    tries: int = 6
+    tries: int = 8
     self_calibrate: bool = True
     pixels: str = "auto"
 

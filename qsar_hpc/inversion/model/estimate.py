@@ -1,5 +1,6 @@
 """The value of every unknown. Solver units."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -66,6 +67,10 @@ class Estimate:
 
     def peak(self, index: float) -> float:
         """The greatest permittivity that a wave travels in, where the background has this `index`."""
-        table = self.basis.draw(self.permittivity, *self.basis.axes)
-        rise = max(0.0, float(ndimage.gaussian_filter(table, THICK / index / self.basis.side).max()))
-        return max([index**2 + rise, *(part.permittivity for part in self.shapes.only(Kind.UNIFORM))])
+        table, blur = self.basis.draw(self.permittivity, *self.basis.axes), THICK / index
+        rises = [0.0, float(ndimage.gaussian_filter(table, blur / self.basis.side).max())]
+        for part in self.shapes.only(Kind.UNIFORM):  # as a disk of its area would be blurred
+            rises.append(
+                (part.permittivity - index**2) * -math.expm1(-part.area.area / (2 * math.pi * blur**2))
+            )
+        return index**2 + max(rises)

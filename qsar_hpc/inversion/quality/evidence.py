@@ -35,7 +35,7 @@ def body_evidence(
         "graded": float(energy @ [body.graded for body in bodies] / total),
         "metal": len(inventory.bodies) - len(rows),
         "shadowed": float(np.mean(seen[theirs] < SHADOW)) if theirs.any() else 0.0,
-        "patchwork": _abutting(inventory, parts, side) / max(len(inventory.bodies), 1),
+        "patchwork": inventory.shapes.abutting(parts, side) / max(len(inventory.bodies), 1),
         "bodies": len(inventory.bodies),
     }
 
@@ -67,10 +67,3 @@ def distance(survey: Survey, one: StageHistory, other: StageHistory) -> float:
             counted &= ~shapely.contains_xy(part.area.buffer(2 * BLUR * wavelength), x, y[:, None])
     first, second = (gaussian_filter(change * counted, width) for change in changes)
     return float(np.linalg.norm(first - second) / (max(np.linalg.norm(first), np.linalg.norm(second)) or 1))
-
-
-def _abutting(inventory: Inventory, parts: list[int], side: float) -> int:
-    """The number of pairs of these `parts` that lie side by side, within a pixel."""
-    areas, parents = [inventory.shapes.parts[one].area for one in parts], inventory.shapes.parents
-    pairs = shapely.STRtree(areas).query(areas, "dwithin", side).T.tolist() if areas else []
-    return sum(one < other and parents[parts[one]] == parents[parts[other]] for one, other in pairs)

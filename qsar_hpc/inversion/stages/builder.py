@@ -72,7 +72,7 @@ class StageBuilder:
         """Whether layers can be stripped."""
         return self.scan.is_ringed and not self.scan.recording.discrete
 
-    def plans(self, course: Course, free: Free) -> tuple[Plan, ...]:
+    def plans(self, course: Course, free: Free, delay: float = 0.0) -> tuple[Plan, ...]:
         """The course's rungs, then whole traces in each band from theirs up, and then any outlines."""
         (low, high), tops = self.bands.whole, self.bands.tops
         top, plans = tops[-1 if course.widest else 0], list[Plan]()
@@ -81,7 +81,7 @@ class StageBuilder:
             rule = (
                 Pixels.ALL if rule is Pixels.CARVED and not (top == tops[-1] and self.has_windows) else rule
             )
-            whole = Plan(course, free, rule, top, WHOLE, top - low, top)
+            whole = Plan(course, free, rule, top, WHOLE, top - low, top, delay=delay)
             plans += [*self._rungs(whole), whole]
             plans += [
                 Plan(course, free, Pixels.NEAR, one, WHOLE, one - low, one) for one in tops if one > top

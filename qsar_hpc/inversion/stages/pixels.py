@@ -1,7 +1,7 @@
 """The pixels of each stage. Solver units."""
 
 import math
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -26,10 +26,11 @@ class StagePixels:
 
     def __init__(self, region: Region | Box, scan: Scan, bands: Bands, side: float, top: float) -> None:
         self._region, self._scan, self._bands, self._side, self._top = region, scan, bands, side, top
+        self._carved = cache(self._carve)
 
     def planned(self, plan: Plan) -> PixelBasis:
         """Those that a stage may have, before the map that it starts from is known."""
-        return self._carved if plan.pixels is Pixels.CARVED else self.everywhere(plan.resolution)
+        return self._carved(plan.delay) if plan.pixels is Pixels.CARVED else self.everywhere(plan.resolution)
 
     def is_thinned(self, plan: Plan) -> bool:
         """Whether it keeps only some of those."""
@@ -69,6 +70,5 @@ class StagePixels:
         units = self._scan.units
         return pixels.table(self._region.contains(pixels.points * units.wavelength + units.origin)) > 0
 
-    @cached_property
-    def _carved(self) -> PixelBasis:
-        return carved(self._scan, self.everywhere(self._bands.whole[1]), self._bands.whole)
+    def _carve(self, delay: float) -> PixelBasis:
+        return carved(self._scan, self.everywhere(self._bands.whole[1]), self._bands.whole, delay)

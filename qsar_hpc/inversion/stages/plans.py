@@ -87,6 +87,7 @@ class Plan:
     top: of its band. length: of its window. width: of the band that is being stripped.
     resolution: the top of the band that its pixels suit.
     for_metal: whether it is left out unless there are conductors.
+    delay: by which the echoes are supposed to come late.
     """
 
     course: Course
@@ -99,3 +100,4 @@ class Plan:
     outlines: bool = False
     for_metal: bool = False
     last: bool = False
+    delay: float = 0.0

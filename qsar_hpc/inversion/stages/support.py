@@ -43,12 +43,15 @@ def first_arrivals(scan: Scan, band: tuple[float, float]) -> np.ndarray:
     return recording.earliest + np.where(heard, peak, np.inf).min(axis=-1)
 
 
-def carved(scan: Scan, pixel_basis: PixelBasis, band: tuple[float, float]) -> PixelBasis:
-    """The pixels whose echo would not have come before the first arrivals. From all round, a convex hull."""
+def carved(scan: Scan, pixel_basis: PixelBasis, band: tuple[float, float], delay: float = 0.0) -> PixelBasis:
+    """The pixels whose echo would not have come before the first arrivals. From all round, a convex hull.
+
+    delay: that the instrument is supposed to add.
+    """
     points, cleared = pixel_basis.points, np.zeros(pixel_basis.size)
     if len(scan.clutter):  # most traces can hear nothing until long after the ring's front
         scan = replace(scan, recording=replace(scan.recording, earliest=front(scan, pixel_basis)))
-    arrivals = first_arrivals(scan, band) - MARGIN / (band[1] - band[0])
+    arrivals = first_arrivals(scan, band) - delay - MARGIN / (band[1] - band[0])
     for slow_time, first in enumerate(np.where(np.isfinite(arrivals), arrivals, -np.inf)):
         early = scan.trips(slow_time, points) < first[:, None]
         cleared += early.sum(axis=0) * _lit(scan, slow_time, points)

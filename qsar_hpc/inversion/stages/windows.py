@@ -39,7 +39,13 @@ class Windows:
     def of(self, plan: Plan, pixels: PixelBasis) -> Sampling:
         """A stage's gate, the frequencies that are modelled, and for how long after the earliest echo."""
         return self._sampling(
-            plan.top, plan.length, plan.width, pixels.side, pixels.used.shape, pixels.used.tobytes()
+            plan.top,
+            plan.length,
+            plan.width,
+            plan.delay,
+            pixels.side,
+            pixels.used.shape,
+            pixels.used.tobytes(),
         )
 
     def whole(self, pixels: PixelBasis) -> float:
@@ -62,7 +68,14 @@ class Windows:
         return own - ahead, ahead
 
     def _sample(
-        self, top: float, length: float, width: float, side: float, shape: tuple[int, int], used: bytes
+        self,
+        top: float,
+        length: float,
+        width: float,
+        delay: float,
+        side: float,
+        shape: tuple[int, int],
+        used: bytes,
     ) -> Sampling:
         scan, pixels = self._scan, PixelBasis(side, np.frombuffer(used, bool).reshape(shape))
         recording, band, whole = scan.recording, (self._bands.whole[0], top), self.whole(pixels)
@@ -82,7 +95,7 @@ class Windows:
                 even_frequencies(band, length + spill),
                 length,
             )
-        first = self.front(pixels)[0] + EARLY / width
+        first = self.front(pixels)[0] + delay + EARLY / width
         recorded = float((recording.latest - first).min()) - self._preset.edge / width
         length = max(min(length, whole, recorded), 0.5 / width)
         lasting = self.whole(self._pixels.everywhere(self._bands.tops[0])) + recording.length / 2

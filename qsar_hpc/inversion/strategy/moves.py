@@ -60,7 +60,8 @@ GENTLY = Move("gently", "slow layer stripping", Course(LADDER, slow=True, streng
 DIELECTRIC = Move("dielectric", "layer stripping with no metal", replace(_STRIPPING, births=False))
 LOSSY = Move("lossy", "layer stripping with loss", _STRIPPING, Free.LOSS)
 CONTINUE_LOSSY = Move("continue lossy", "frequency continuation with loss", CONTINUE.course, Free.LOSS)
-# Pixels can mimic echoes that come late, by a gentle slope, but not ones that come early.
+# A first face alone cannot tell a delay from a size, and by the time of the back faces a cycle is skipped.
+LATE = Move("late", "layer stripping for a longer range", _STRIPPING, Free.INSTRUMENT, delay=0.35)
 EARLY = Move("early", "layer stripping for a shorter range", _STRIPPING, Free.INSTRUMENT, delay=-0.35)
 # From the first attempt's outlines.
 FILLED = Move("filled", "a filled map", replace(_AGAIN, strength=0.6), fill=Fill(1.5))

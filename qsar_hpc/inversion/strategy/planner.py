@@ -92,7 +92,7 @@ class DefaultPlanner:
     def plans(self, attempt: Attempt) -> tuple[Plan, ...]:
         if attempt not in self._plans:
             self._plans[attempt] = self.builder.plans(
-                attempt.move.course, attempt.free | self.builder.always_free
+                attempt.move.course, attempt.free | self.builder.always_free, attempt.chain[0].move.delay
             )
         return self._plans[attempt]
 
@@ -143,7 +143,7 @@ class DefaultPlanner:
                 Attempt(moves.DIELECTRIC),
                 *(first.then(move) for move in (*from_one_side, moves.FILLED)),
             ]
-            starts += map(Attempt, (moves.LOSSY, moves.EARLY, moves.GENTLY))
+            starts += map(Attempt, (moves.LOSSY, moves.LATE, moves.EARLY, moves.GENTLY))
         else:
             starts = [Attempt(moves.CONTINUE), Attempt(moves.CONTINUE_LOSSY)]
             if self._rebar:

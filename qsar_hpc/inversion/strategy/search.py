@@ -18,7 +18,7 @@ from qsar_hpc.inversion.strategy.moves import Attempt, Move
 from qsar_hpc.medium.shape_model import Kind
 from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.results.history import ABANDONED, StageHistory
-from qsar_hpc.results.verdict import MOST_GAIN
+from qsar_hpc.results.verdict import MOST_GAIN, PATCHWORK
 
 Histories = Mapping[tuple[str, ...], list[StageHistory]]
 
@@ -144,7 +144,7 @@ class Search:
     def _bodies(self, pixels: Attempt) -> Attempt:
         """The bodies of a map that the echoes require."""
         best = self._pruned(self._make([pixels.then(moves.BODIES)]))
-        while self._has_room(best, BODY) and self._excess(best) < FAR:
+        while self._has_room(best, BODY) and self._excess(best) < FAR and not self._is_patchwork(best):
             more = self._unknowns_for(best, moves.BODY_INSTRUMENT, moves.BODY_LOSS)
             more += [moves.HOLLOW] * bool(self._last(best).shapes_at(-1).of(Kind.METAL))
             tried = [best.then(move) for move in more + [moves.MISSED] * (self._excess(best) < NEARLY)]
@@ -208,6 +208,12 @@ class Search:
         record = self._last(attempt)
         room = replace(_errors(record), floor=PIXEL_FLOOR).has_room_for(record.misfit, RESTART)
         return not (room or self._has_unlikely_gain(attempt))
+
+    def _is_patchwork(self, bodies: Attempt) -> bool:
+        """Such pieces only stand in for pixels, and more of them would make the map no truer."""
+        record = self._last(bodies)
+        shapes = record.shapes_at(-1)
+        return shapes.abutting(shapes.of(Kind.UNIFORM), record.lattice_side) > PATCHWORK * len(shapes)
 
     def _has_room(self, attempt: Attempt, unknowns: float) -> bool:
         return _errors(self._last(attempt)).has_room_for(self._last(attempt).misfit, unknowns)
