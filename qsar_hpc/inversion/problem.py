@@ -15,11 +15,11 @@ from qsar_hpc.inversion.stages.stage import Stage
 from qsar_hpc.inversion.waves import Wanted, Waves
 from qsar_hpc.objectives.misfit import Linearised
 from qsar_hpc.optimise.gauss_newton import Point, Quadratic, Step
-from qsar_hpc.optimise.normal_equations import NormalEquations
+from qsar_hpc.optimise.normal_equations import NormalEquations, by_column
 from qsar_hpc.optimise.selection import ErrorModel
 from qsar_hpc.results.settings import Settings
 from qsar_hpc.rom.even_data import real_form
-from qsar_hpc.wave.device import Block
+from qsar_hpc.wave.device import Block, DeviceArray
 
 Answer = TypeVar("Answer")
 
@@ -121,7 +121,7 @@ class StageProblem:
         consumed, norm = self.waves.release(solution), np.sqrt(self.misfits.no_body[self.objective])
         factors, misfits = self.factors(point.estimate) / norm, self.misfits.by_name[self.objective]
 
-        def of_one(index: int) -> tuple[Block, np.ndarray]:
+        def of_one(index: int) -> tuple[Block, DeviceArray]:
             linearised = misfits[index].linearise(real_form(point.echo[index]))
             found = self._block(linearised, derivatives(index), factors[index])
             if consumed:
@@ -129,16 +129,15 @@ class StageProblem:
             return found
 
         with self.team.clock.phase("jacobian"):
-            derivatives, gradient = point.frame.derivatives(solution), np.zeros(point.frame.size)
+            derivatives = point.frame.derivatives(solution)
             parts = device.map(of_one, range(len(factors)))
-            for block, slope in parts:
-                gradient[block.columns] += slope / norm
-        blocks = [block for block, _ in parts]
+            blocks = [block for block, _ in parts]
+            gradient = by_column(device, blocks, [slope for _, slope in parts], point.frame.size) / norm
         return NormalEquations(blocks, gradient, self.team, self.stage.scan.site.mean_removed)
 
     def _block(
         self, linearised: Linearised, derivatives: list[Derivative], factors: np.ndarray
-    ) -> tuple[Block, np.ndarray]:
+    ) -> tuple[Block, DeviceArray]:
         """One slow time's compressed block of the Jacobian, and its share of the gradient there."""
         device, felt = self.team.device, [one for one in derivatives if one.terms]
         parts = []
@@ -151,4 +150,4 @@ class StageProblem:
             parts = [device.xp.zeros((linearised.rows(len(factors)) + 1, 0), np.float32)]
         rows = parts[0] if len(parts) == 1 else device.xp.concatenate(parts, axis=1)
         columns = np.concatenate([np.empty(0, int), *(one.columns for one in felt)])
-        return Block(rows[:-1], columns), device.to_host(rows[-1]).astype(float)
+        return Block(rows[:-1], columns), rows[-1]

@@ -2,22 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from qsar_hpc.machine.compiled import kernel
 from qsar_hpc.machine.products import add_normal_product
 from qsar_hpc.machine.threads import blas_threads
 
 RIDGE = 1e-6  # of the greatest diagonal entry, so that float32 leaves a matrix definite
 
-Operator = Callable[[np.ndarray], np.ndarray]
+Vector: TypeAlias = Any  # an array of `Dense.xp`
+Operator = Callable[[Vector], Vector]
 
 
 class Dense(Protocol):
-    """What it is given, and the vectors of its operators, are on the host."""
+    """Its matrices come from the host. The vectors of its operators are in `xp`'s memory."""
+
+    @property
+    def xp(self) -> ModuleType: ...
+
+    def to_host(self, vector: Vector) -> np.ndarray: ...
 
     def inverse(self, matrix: np.ndarray, shift: float) -> Operator:
         """b ↦ (H + shift)⁻¹b, for H in the upper triangle of `matrix` (float32, Fortran order).
@@ -25,10 +34,12 @@ class Dense(Protocol):
         Raises `LinAlgError` if that is not definite.
         """
 
-    def unseen(self, rows: np.ndarray) -> Operator:
-        """b ↦ (1 + VᵀV)⁻¹b, for a few `rows` V in Fortran order, in their precision.
+    def in_data_space(self, rows: np.ndarray, root: np.ndarray, double: bool = False) -> Operator:
+        """b ↦ (AᵀA + LLᵀ)⁻¹b, for a few float32 `rows` A, which it may spoil, by Woodbury's identity.
 
-        With CCᵀ = 1 + VVᵀ, it is 1 − UᵀU for U = C⁻¹V.
+        root: L, float32 (n, bandwidth + 1), each row up to its diagonal.
+        With V = AL⁻ᵀ, CCᵀ = 1 + VVᵀ and U = C⁻¹V, it is L⁻ᵀ(1 − UᵀU)L⁻¹. That loses as many digits as VVᵀ has
+        before its point, so loosely held unknowns need `double`.
         """
 
 
@@ -37,6 +48,10 @@ class HostDense:
     """On this many `cores`, where the matrix repays them."""
 
     cores: int = 1
+    xp = np
+
+    def to_host(self, vector: np.ndarray) -> np.ndarray:
+        return vector
 
     def inverse(self, matrix: np.ndarray, shift: float) -> Operator:
         shifted = matrix.copy(order="F")
@@ -47,7 +62,15 @@ class HostDense:
             raise linalg.LinAlgError("the normal matrix is not positive definite")
         return lambda x: blas.strsv(factor, blas.strsv(factor, x.astype(np.float32), trans=1)).astype(float)
 
-    def unseen(self, rows: np.ndarray) -> Operator:
+    def in_data_space(self, rows: np.ndarray, root: np.ndarray, double: bool = False) -> Operator:
+        whitened, dtype = np.asfortranarray(rows), np.float64 if double else np.float32
+        _substitute(root, whitened.T)
+        unseen, bands = self._unseen(whitened.astype(dtype, copy=False)), root.T.astype(dtype)
+        banded = partial(blas.dtbsv if double else blas.stbsv, len(bands) - 1, bands)
+        return lambda right: banded(unseen(banded(right, trans=1)))
+
+    def _unseen(self, rows: np.ndarray) -> Operator:
+        """b ↦ (1 + VᵀV)⁻¹b, for `rows` V in Fortran order."""
         with blas_threads(self.cores, len(rows)):
             if rows.dtype == np.float64:
                 return _unseen_in_double(rows)
@@ -69,3 +92,27 @@ def _unseen_in_double(rows: np.ndarray) -> Operator:
     gram = blas.dsyrk(1.0, rows) + np.eye(len(rows), order="F")
     factor = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
     return lambda vector: vector - blas.dtrsv(factor, blas.dtrsv(factor, rows @ vector, trans=1)) @ rows
+
+
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _substitute(root: np.ndarray, sides: np.ndarray) -> None:
+    """Replace `sides` (n, count) with L⁻¹ times them. LAPACK would take them one at a time."""
+    width, total = root.shape[1] - 1, np.empty(sides.shape[1], np.float32)
+    for row in range(len(sides)):
+        total[:] = sides[row]
+        first = max(0, row - width)
+        while first < row and root[row, width + first - row] == 0:
+            first += 1
+        for earlier in range(first, row, 4):
+            b, c, d = min(earlier + 1, row - 1), min(earlier + 2, row - 1), min(earlier + 3, row - 1)
+            one, two, three, four = sides[earlier], sides[b], sides[c], sides[d]
+            p, q = root[row, width + earlier - row], root[row, width + b - row] * np.float32(b > earlier)
+            r, s = (
+                root[row, width + c - row] * np.float32(c > b),
+                root[row, width + d - row] * np.float32(d > c),
+            )
+            for side in range(len(total)):
+                total[side] -= p * one[side] + q * two[side] + r * three[side] + s * four[side]
+        scale, out = 1 / root[row, width], sides[row]
+        for side in range(len(total)):
+            out[side] = np.float32(scale) * total[side]

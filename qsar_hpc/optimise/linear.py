@@ -1,14 +1,12 @@
 """Solvers of Hx = b, for a symmetric and positive definite H."""
 
 from contextlib import suppress
-from functools import partial
+from types import ModuleType
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import blas
 
-from qsar_hpc.machine.compiled import kernel
-from qsar_hpc.machine.dense import Dense, Operator
+from qsar_hpc.machine.dense import Dense, Operator, Vector
 
 POWER_STEPS, PRODUCTS = 10, 150
 PRECONDITIONER_FLOOR = 0.05  # of the mean diagonal, so that places in shadow do not take wild steps
@@ -33,41 +31,15 @@ def banded_root(matrix: sparse.sparray) -> np.ndarray:
     return np.ascontiguousarray(linalg.cholesky_banded(bands).T, np.float32)
 
 
-def in_data_space(rows: np.ndarray, root: np.ndarray, dense: Dense, double: bool = False) -> Operator:
-    """b ↦ (AᵀA + LLᵀ)⁻¹b, for the few `rows` A and a `banded_root` L, by Woodbury's identity.
-
-    With V = AL⁻ᵀ it is L⁻ᵀ(1 + VᵀV)⁻¹L⁻¹. That loses as many digits as VVᵀ has before its point, so loosely
-    held unknowns need `double`.
-    """
-    whitened, dtype = np.asfortranarray(rows), np.float64 if double else np.float32
-    _substitute(root, whitened.T)
-    unseen, bands = dense.unseen(whitened.astype(dtype, copy=False)), root.T.astype(dtype)
-    banded = partial(blas.dtbsv if double else blas.stbsv, len(bands) - 1, bands)
-    return lambda right: banded(unseen(banded(right, trans=1)))
-
-
-@kernel(nogil=True, fastmath=True, error_model="numpy")
-def _substitute(root: np.ndarray, sides: np.ndarray) -> None:
-    """Replace `sides` (n, count) with L⁻¹ times them. LAPACK would take them one at a time."""
-    width, total = root.shape[1] - 1, np.empty(sides.shape[1], np.float32)
-    for row in range(len(sides)):
-        total[:] = sides[row]
-        first = max(0, row - width)
-        while first < row and root[row, width + first - row] == 0:
-            first += 1
-        for earlier in range(first, row, 4):
-            b, c, d = min(earlier + 1, row - 1), min(earlier + 2, row - 1), min(earlier + 3, row - 1)
-            one, two, three, four = sides[earlier], sides[b], sides[c], sides[d]
-            p, q = root[row, width + earlier - row], root[row, width + b - row] * np.float32(b > earlier)
-            r, s = (
-                root[row, width + c - row] * np.float32(c > b),
-                root[row, width + d - row] * np.float32(d > c),
-            )
-            for side in range(len(total)):
-                total[side] -= p * one[side] + q * two[side] + r * three[side] + s * four[side]
-        scale, out = 1 / root[row, width], sides[row]
-        for side in range(len(total)):
-            out[side] = np.float32(scale) * total[side]
+def sparse_product(matrix: sparse.csr_array, xp: ModuleType) -> Operator:
+    """x ↦ `matrix` x in `xp`'s memory, for one with a few entries in every row."""
+    if xp is np:
+        return matrix.dot
+    counts = np.diff(matrix.indptr)
+    slots = np.arange(counts.max())[:, None]
+    entries = np.minimum(matrix.indptr[:-1] + slots, matrix.nnz - 1)
+    values, columns = xp.asarray(matrix.data[entries] * (slots < counts)), xp.asarray(matrix.indices[entries])
+    return lambda vector: (values * xp.take(vector, columns)).sum(axis=0)
 
 
 def accelerated_gradients(product: Operator, diagonal: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -97,22 +69,24 @@ class GrowingSubspace:
     in their span, so the few large eigenvalues of H are paid for only once.
     """
 
-    def __init__(self, product: Operator, precondition: Operator, size: int, most: int) -> None:
-        self._product, self._precondition = product, precondition
-        self._directions, self._images = np.empty((2, most, size), np.float32)  # orthonormal under H
+    def __init__(
+        self, product: Operator, precondition: Operator, size: int, most: int, xp: ModuleType = np
+    ) -> None:
+        self._product, self._precondition, self._xp = product, precondition, xp
+        self._directions, self._images = xp.empty((2, most, size), np.float32)  # orthonormal under H
         self._count = 0
 
-    def __call__(self, right: np.ndarray) -> np.ndarray:
+    def __call__(self, right: Vector) -> Vector:
         right, count = right.astype(np.float32), self._count
         directions, images = self._directions[:count], self._images[:count]
         amounts = directions @ right
         new = self._precondition(right - amounts @ images)
         overlap = images @ new
-        solution, old = np.array([amounts, overlap]) @ directions
+        solution, old = self._xp.stack([amounts, overlap]) @ directions
         new -= old
-        image = self._product(new)
+        image = self._product(new).astype(np.float32)
         energy = float(new @ image)
-        if not energy > NOTHING_NEW * (overlap @ overlap + amounts @ amounts):
+        if not energy > NOTHING_NEW * float(overlap @ overlap + amounts @ amounts):
             return solution
         self._directions[count], self._images[count] = new / energy**0.5, image / energy**0.5
         self._count += 1

@@ -44,7 +44,8 @@ class Multiplicative:
         else:
             upper = sparse.triu(smoothing, format="coo")
             model.matrix[upper.row, upper.col] += upper.data
-            direction = factorise(model.matrix, RIDGE * model.matrix.diagonal().mean(), model.dense)(-slope)
+            solve = factorise(model.matrix, RIDGE * model.matrix.diagonal().mean(), model.dense)
+            direction = model.dense.to_host(solve(model.dense.xp.asarray(-slope)))
         factor = np.polynomial.Polynomial([1, 2 * rise @ direction, direction @ (matrix @ direction)])
         promise = min(-slope @ direction, point.misfit)
         trials = (Trial(t, factor(t), 0.0, point.misfit - FAIR_SHARE * t * promise) for t in LENGTHS)

@@ -15,7 +15,7 @@ from qsar_hpc.parallel.team import Team
 from qsar_hpc.parallel.world import World
 
 if TYPE_CHECKING:
-    from qsar_hpc.wave.device import Block, DeviceArray
+    from qsar_hpc.wave.device import Block, Device, DeviceArray
 
 MOST_GATHERED = 2**28  # numbers, which keeps a message under 2 GiB
 Answer = TypeVar("Answer")
@@ -48,7 +48,7 @@ class NormalEquations:
         with clock.phase("jacobian"):
             whole = [*map(self._whole, self.blocks)] if dense else []
             if dense and few:
-                rows = np.concatenate([np.empty((0, size), np.float32), *map(device.to_host, whole)])
+                rows = device.to_host(device.xp.concatenate([device.xp.zeros((0, size), np.float32), *whole]))
             elif dense:
                 matrix = device.gram(whole, size)
         with clock.phase("reduction"):
@@ -88,11 +88,8 @@ class NormalEquations:
 
     def diagonal(self) -> np.ndarray:
         """This rank's share of the diagonal of AᵀA."""
-        device, total = self.team.device, np.zeros(len(self.gradient))
-        squares = device.map(lambda block: (block.values * block.values).sum(axis=0), self.blocks)
-        for block, part in zip(self.blocks, squares, strict=True):
-            total[block.columns] += device.to_host(part)
-        return total
+        squares = self.team.device.map(lambda block: (block.values * block.values).sum(axis=0), self.blocks)
+        return by_column(self.team.device, self.blocks, squares, len(self.gradient))
 
     def mean(self) -> np.ndarray:
         """M, on rank 0, such that taking their mean from the blocks takes MᵀM from AᵀA."""
@@ -112,6 +109,14 @@ class NormalEquations:
         whole = xp.zeros((len(block.values), len(self.gradient)), np.float32)
         whole[:, xp.asarray(block.columns)] = block.values
         return whole
+
+
+def by_column(device: "Device", blocks: list["Block"], parts: list["DeviceArray"], size: int) -> np.ndarray:
+    """The sum (size,) of `parts` on the device, each with a number for every column of its block."""
+    if not blocks:
+        return np.zeros(size)
+    values = device.to_host(device.xp.concatenate(parts))  # one copy, since a GPU must finish before each
+    return np.bincount(np.concatenate([block.columns for block in blocks]), values, size).astype(float)
 
 
 def _reduce_triangle(matrix: np.ndarray, world: World) -> None:

@@ -1,7 +1,7 @@
 """Total variation on pixels, with a bound. It joins edges with flat insides, which a narrow band cannot see.
 
 The step minimises the linearised misfit plus Σ w·|jump|, by ADMM: the jumps and the bound are split off, and
-what is left is one linear system, H + ρ(DᵀD + c), for every sweep.
+what is left is one linear system, H + ρ(DᵀD + c), for every sweep. The sweeps run on the model's device.
 """
 
 from dataclasses import dataclass, field
@@ -10,18 +10,16 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from qsar_hpc.machine.compiled import kernel
-from qsar_hpc.machine.dense import Operator
+from qsar_hpc.machine.dense import Dense, Operator, Vector
 from qsar_hpc.medium.pixels import PixelBasis
 from qsar_hpc.optimise.gauss_newton import Point, Quadratic, Step, Trial
-from qsar_hpc.optimise.linear import GrowingSubspace, banded_root, factorise, in_data_space
+from qsar_hpc.optimise.linear import GrowingSubspace, banded_root, factorise, sparse_product
+from qsar_hpc.optimise.splitting import BOUND_STIFFNESS, Splitting, differences
 
 LEAST_RESIDUAL = 0.02  # the root of a misfit, below which the penalty falls no further
 FLAT_WEIGHT, EDGE = 1.5, 0.3  # a jump of this share of the largest costs half of what a faint one does
 WORTHWHILE = 0.02  # the share of the merit that a step must promise, to be tried at all
 STIFFNESS = 12.0  # ρ, over the weight of a jump as large as the map's contrast
-BOUND_STIFFNESS = 0.1  # c
-RELAXATION = 1.6
 SWEEPS = 60  # at the most
 SETTLED, BETWEEN_TESTS = 0.0015, 5  # they end once the map moves by less than this share in so many
 INEXACT = 3.0  # times as stiff, where the linear system is not solved exactly
@@ -88,7 +86,9 @@ class TotalVariation:
         stiffness = STIFFNESS * weight / contrast * (1 if model.is_formed else INEXACT)
         slope = model.gradient + np.concatenate([np.zeros(count), prior * others + rebate])
         solve = self._solver(model, stiffness, prior)
-        direction = self._admm(start, slope, solve, stiffness, weights / stiffness, holding / stiffness)
+        direction = self._admm(
+            model.dense, start, slope, solve, stiffness, weights / stiffness, holding / stiffness
+        )
         before = cost(point.coefficients)
         costs = [cost(point.coefficients + length * direction) - before for length in LENGTHS]
         promise = -(2 * model.gradient + model.product(direction)) @ direction - costs[0]
@@ -99,6 +99,7 @@ class TotalVariation:
 
     def _admm(
         self,
+        dense: Dense,
         start: np.ndarray,
         slope: np.ndarray,
         solve: Operator,
@@ -107,20 +108,22 @@ class TotalVariation:
         holding: float,
     ) -> np.ndarray:
         """The step from the maps `start`, for the misfit's and the prior's `slope`."""
-        count, bounds = start.size, np.ascontiguousarray(self.lower).reshape(start.shape)
-        jumps, values = np.zeros((2, self.maps, self._sites.shape[0], 2)), np.zeros((2, *start.shape))
-        jumps[0], values[0] = self._differences(start), start
-        pull, earlier = np.zeros(len(slope)), np.zeros(start.shape)
+        xp, count, bounds = dense.xp, start.size, self.lower.reshape(start.shape)
+        splitting = Splitting(xp, start, _sites(self.pixel_basis), thresholds, bounds, holding)
+        pull, downhill, maps, earlier = xp.zeros(len(slope)), xp.asarray(-slope), xp.asarray(start), 0.0
+        force = pull[:count].reshape(start.shape)
         for sweep in range(1, SWEEPS + 1):
-            step = solve(stiffness * pull - slope).astype(float)
-            change, force = step[:count].reshape(start.shape), pull[:count].reshape(start.shape)
-            _split(start, change, self._sites, thresholds, jumps, bounds, holding, values, force)
+            step = solve(stiffness * pull + downhill).astype(float)
+            change = step[:count].reshape(start.shape)
+            splitting.sweep(change, force)
             if sweep % BETWEEN_TESTS == 0:
-                if sweep > BETWEEN_TESTS and np.linalg.norm(change - earlier) < SETTLED * np.linalg.norm(
-                    start + change
+                if (
+                    sweep > BETWEEN_TESTS
+                    and ((change - earlier) ** 2).sum() < SETTLED**2 * ((maps + change) ** 2).sum()
                 ):
                     break
                 earlier = change
+        step = dense.to_host(step)
         step[:count] = np.maximum(step[:count], (bounds - start).ravel())
         return step
 
@@ -134,30 +137,43 @@ class TotalVariation:
                 prior**0.5,
             )
             loose = bool((model.diagonal[count:] > LOOSE * prior).any())
-            return in_data_space(model.rows, bands, model.dense, double=loose)
+            return model.dense.in_data_space(model.rows, bands, double=loose)
         parts = [*[stiffness * _laplacian(self.pixel_basis)] * self.maps, sparse.diags_array(prior)]
         added = sparse.csr_array(sparse.block_diag(parts))
         if model.matrix is not None:
             upper = sparse.triu(added, format="coo")
             model.matrix[upper.row, upper.col] += upper.data
             return factorise(model.matrix, RIDGE * model.diagonal.mean(), model.dense)
-        # Without H the system is a convolution. It is what fills in all that the data do not see.
+        dense, penalty = model.dense, sparse_product(added, model.dense.xp)
+        return GrowingSubspace(
+            lambda x: dense.xp.asarray(model.product(dense.to_host(x))) + penalty(x),
+            self._preconditioner(model, stiffness, prior),
+            added.shape[0],
+            SWEEPS,
+            dense.xp,
+        )
+
+    def _preconditioner(self, model: Quadratic, stiffness: float, prior: np.ndarray) -> Operator:
+        """Without H the system is a convolution. It is what fills in all that the data do not see."""
+        xp, count = model.dense.xp, len(self.lower)
         rows, columns = (cells - cells.min() for cells in self.pixel_basis.cells)
         shape = tuple(fft.next_fast_len(int(cells.max()) + 4, real=True) for cells in (rows, columns))
         down, across = (2 - 2 * np.cos(2 * np.pi * np.arange(size) / size) for size in shape)
         symbol = down[:, None] + across[: shape[1] // 2 + 1] + BOUND_STIFFNESS
-        response, places = (1 / (stiffness * symbol)).astype(np.float32), rows * shape[1] + columns
-        tables, rest = np.zeros((self.maps, shape[0] * shape[1]), np.float32), model.diagonal[count:] + prior
         # So that the other unknowns get their turn, they are amplified as much as a typical pixel is.
-        rest /= 1 + model.diagonal[:count].mean() / stiffness
+        gains = (1 + model.diagonal[:count].mean() / stiffness) / (model.diagonal[count:] + prior)
+        response, gains = (xp.asarray(one, np.float32) for one in (1 / (stiffness * symbol), gains))
+        tables, transform = xp.zeros((self.maps, *shape), np.float32), fft if xp is np else xp.fft
+        places = xp.asarray(
+            np.ravel_multi_index((np.arange(self.maps)[:, None], rows, columns), tables.shape).ravel()
+        )
 
-        def precondition(vector: np.ndarray) -> np.ndarray:
-            tables[:, places] = vector[:count].reshape(self.maps, -1)
-            smoothed = fft.irfft2(fft.rfft2(tables.reshape(-1, *shape)) * response, shape)
-            maps = smoothed.reshape(self.maps, -1)[:, places].ravel()
-            return np.concatenate([maps, vector[count:] / rest], dtype=np.float32)
+        def precondition(vector: Vector) -> Vector:
+            tables.reshape(-1)[places] = vector[:count]
+            smoothed = transform.irfft2(transform.rfft2(tables) * response, shape)
+            return xp.concatenate([xp.take(smoothed, places), gains * vector[count:]])
 
-        return GrowingSubspace(lambda x: model.product(x) + added @ x, precondition, added.shape[0], SWEEPS)
+        return precondition
 
     def _steepest_descent(self, model: Quadratic) -> np.ndarray:
         """The best maps along the gradient: a scale for the penalty, where there are no maps yet."""
@@ -178,15 +194,7 @@ class TotalVariation:
 
     def _jumps(self, maps: np.ndarray) -> np.ndarray:
         """The size of each map's gradient at each site, (maps, sites)."""
-        return np.linalg.norm(self._differences(maps), axis=-1)
-
-    def _differences(self, maps: np.ndarray) -> np.ndarray:
-        at = np.pad(maps, ((0, 0), (0, 1)))[:, self._sites]
-        return at[..., :1] - at[..., 1:]
-
-    @property
-    def _sites(self) -> np.ndarray:
-        return _sites(self.pixel_basis)
+        return np.linalg.norm(differences(maps, _sites(self.pixel_basis)), axis=-1)
 
 
 @lru_cache(maxsize=1)
@@ -210,46 +218,3 @@ def _laplacian(pixel_basis: PixelBasis) -> sparse.csr_array:
     both = (here >= 0) & (there >= 0)
     links = sparse.coo_array((np.ones(both.sum()), (here[both], there[both])), shape=(size, size))
     return sparse.csr_array((4 + BOUND_STIFFNESS) * sparse.eye_array(size) - links - links.T)
-
-
-@kernel(nogil=True, fastmath=True, error_model="numpy")
-def _split(
-    start: np.ndarray,
-    change: np.ndarray,
-    sites: np.ndarray,
-    thresholds: np.ndarray,
-    jumps: np.ndarray,
-    bounds: np.ndarray,
-    holding: float,
-    values: np.ndarray,
-    pull: np.ndarray,
-) -> None:
-    """One sweep of the split-off unknowns, given the linear system's `change` (maps, Q) from `start`.
-
-    jumps: (2, maps, sites, 2), and values: (2, maps, Q), are each those unknowns and then their multipliers.
-    pull: gets their part of the next right side, over ρ.
-    """
-    size = start.shape[1]
-    old, new, force = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size + 1)  # the last is outside
-    for m in range(len(start)):
-        for q in range(size):
-            old[q], new[q] = start[m, q], start[m, q] + change[m, q]
-            value = RELAXATION * new[q] + (1 - RELAXATION) * values[0, m, q] + values[1, m, q]
-            kept = np.sign(value) * max(abs(value) - holding / BOUND_STIFFNESS, 0.0)
-            kept = max(kept, bounds[m, q])
-            values[0, m, q], values[1, m, q] = kept, value - kept
-            force[q] = BOUND_STIFFNESS * (2 * kept - value - old[q])
-        for site in range(len(sites)):
-            here, below, left = sites[site, 0], sites[site, 1], sites[site, 2]
-            split, multiplier = jumps[0, m, site], jumps[1, m, site]
-            up = RELAXATION * (new[here] - new[below]) + (1 - RELAXATION) * split[0] + multiplier[0]
-            right = RELAXATION * (new[here] - new[left]) + (1 - RELAXATION) * split[1] + multiplier[1]
-            share = max(0.0, 1 - thresholds[m, site] / (np.sqrt(up * up + right * right) + 1e-30))
-            split[0], multiplier[0] = share * up, (1 - share) * up
-            split[1], multiplier[1] = share * right, (1 - share) * right
-            up = (2 * share - 1) * up - (old[here] - old[below])
-            right = (2 * share - 1) * right - (old[here] - old[left])
-            force[here] += up + right
-            force[below] -= up
-            force[left] -= right
-        pull[m] = force[:size]

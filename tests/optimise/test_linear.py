@@ -8,7 +8,6 @@ from qsar_hpc.optimise.linear import (
     accelerated_gradients,
     banded_root,
     factorise,
-    in_data_space,
 )
 
 RANDOM = np.random.default_rng(0)
@@ -77,5 +76,5 @@ def test_few_rows_are_solved_in_their_own_space_however_loosely_an_unknown_is_he
     penalty = sparse.diags_array([links, np.append(np.full(29, 2.5), held), links], offsets=[-1, 0, 1])
     wanted = linalg.solve(ROWS[:12].T @ ROWS[:12] + penalty.toarray(), RIGHT)
     assert (
-        relative(in_data_space(rows, banded_root(penalty), HostDense(), double=double)(RIGHT), wanted) < 1e-4
+        relative(HostDense().in_data_space(rows, banded_root(penalty), double=double)(RIGHT), wanted) < 1e-4
     )

@@ -62,5 +62,8 @@ def _answers(device: Device) -> dict[str, np.ndarray]:
     matrix = device.gram(list(blocks), blocks.shape[-1])
     answers["normal equations"] = np.triu(matrix)
     rows, dense = np.asfortranarray(random.normal(size=(8, 32)), np.float32), device.dense(1)
-    answers["steps"] = np.array([100 * dense.inverse(matrix, 1.0)(rows[0]), dense.unseen(rows[1:])(rows[0])])
+    right, root = device.xp.asarray(rows[0]), np.tile(np.array([0.3, -0.5, 1], np.float32), (32, 1))
+    steps = 100 * dense.inverse(matrix, 1.0)(right), dense.in_data_space(rows[1:], root)(right)
+    answers["steps"] = np.array([device.to_host(step) for step in steps])
+    answers["Fourier transforms"] = device.to_host(device.xp.fft.rfft2(blocks))
     return answers

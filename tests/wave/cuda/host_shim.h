@@ -1,4 +1,6 @@
 // Just enough of CUDA for a C++ compiler to build the kernel and run its threads one after another.
+#include <math.h>
+
 #include <cstddef>
 #include <string>
 #include <typeinfo>

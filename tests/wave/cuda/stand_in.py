@@ -17,7 +17,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import fft, linalg
 from scipy.linalg import blas
 
 from qsar_hpc.wave.cuda import discovery
@@ -292,6 +292,11 @@ def install(monkeypatch, **machine):
         split=_split,
         eye=lambda n, dtype: on_device(np.eye(n, dtype=dtype)),
         linalg=_module("cupy.linalg", cholesky=_cholesky),
+        fft=_module(
+            "cupy.fft",
+            rfft2=lambda a: on_device(fft.rfft2(operand(a))),
+            irfft2=lambda a, s: on_device(fft.irfft2(operand(a), s)),
+        ),
         **{name: _like_numpy(name) for name in ON_ARRAYS + ON_LISTS},
     )
     cupy.__version__ = "stand-in"

@@ -90,4 +90,4 @@ def test_only_echoes_vectors_and_the_normal_matrix_cross_to_the_host(machine):
         inversion = Inversion(survey, Settings(**ONE_STEP), team)
         list(inversion.iterate())
     size, echoes = inversion.sizes[0].unknowns, (survey.slow_times, 1, inversion.sizes[0].frequencies)
-    assert set(machine.downloads) == {echoes, (size,), (size, size)}
+    assert set(machine.downloads) == {echoes, (size,), (survey.slow_times * size,), (size, size)}

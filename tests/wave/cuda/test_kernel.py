@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.cuda import dense as cuda_dense
 from qsar_hpc.wave.cuda import device as cuda_device
 from qsar_hpc.wave.cuda.kernel import GRAPH_STEPS
 from qsar_hpc.wave.device import Block, Run
@@ -89,16 +90,22 @@ def test_a_matrix_is_inverted_from_its_upper_triangle_or_refused(device):
     rows, right = np.split(np.random.default_rng(0).normal(size=(41, 30)), [40])
     upper, dense = np.asfortranarray(np.triu(rows.T @ rows), np.float32), device.dense(1)
     wanted = np.linalg.solve(rows.T @ rows + 2 * np.eye(30), right[0])
-    assert difference(dense.inverse(upper, 2.0)(right[0]), wanted) < 1e-5
+    assert difference(dense.inverse(upper, 2.0)(device.xp.asarray(right[0])).get(), wanted) < 1e-5
     with pytest.raises(np.linalg.LinAlgError):
         dense.inverse(upper, -50.0)
 
 
-@pytest.mark.parametrize(("dtype", "allowed"), [(np.float32, 1e-5), (np.float64, 1e-13)])
-def test_the_step_in_the_datas_space_solves_the_whole_system(device, dtype, allowed):
-    rows, right = np.split(np.random.default_rng(0).normal(size=(13, 30)).astype(dtype), [12])
-    wanted = np.linalg.solve(np.eye(30) + rows.T.astype(float) @ rows, right[0])
-    assert difference(device.dense(1).unseen(np.asfortranarray(rows))(right[0]), wanted) < allowed
+@pytest.mark.parametrize("panel", [2, 7, 30, 64])
+@pytest.mark.parametrize(("double", "allowed"), [(False, 1e-5), (True, 1e-13)])
+def test_the_step_in_the_datas_space_solves_the_whole_system(device, monkeypatch, panel, double, allowed):
+    monkeypatch.setattr(cuda_dense, "PANEL", panel)
+    random = np.random.default_rng(0)
+    rows, right = random.normal(size=(12, 30)).astype(np.float32), random.normal(size=30)
+    root = (random.uniform(-0.3, 0.3, (30, 4)) + np.array([0, 0, 0, 1])).astype(np.float32)
+    lower = sum(np.diag(root[below:, 3 - below].astype(float), -below) for below in range(4))
+    wanted = np.linalg.solve(lower @ lower.T + rows.T.astype(float) @ rows, right)
+    found = device.dense(1).in_data_space(rows, root, double)(device.xp.asarray(right))
+    assert difference(found.get(), wanted) < allowed
 
 
 @pytest.mark.parametrize("room", [0, 10**6], ids=["block by block", "stacked"])

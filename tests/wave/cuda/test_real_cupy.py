@@ -14,6 +14,7 @@ import pytest
 
 from qsar_hpc import Settings, reconstruct
 from qsar_hpc.errors import QsarError
+from qsar_hpc.optimise import splitting
 from qsar_hpc.parallel.devices import place
 from qsar_hpc.parallel.world import World
 from qsar_hpc.wave.cuda import discovery, kernel
@@ -57,14 +58,30 @@ def test_nvrtc_compiles_the_kernel_in_single_precision_with_no_spills(nvrtc, arc
     assert b".f32" in ptx and b".f64" not in ptx
 
 
+@pytest.mark.parametrize("architecture", [70, 80, 90, 120])
+def test_nvrtc_compiles_the_sweeps_with_no_spills(nvrtc, architecture):
+    if architecture not in nvrtc.getSupportedArchs():
+        pytest.skip(f"NVRTC {nvrtc.getVersion()} has no sm_{architecture}")
+    program = nvrtc.createProgram(splitting.source(), "splitting.cu", [], [])
+    uncached = ["--no-cache"] * (tuple(nvrtc.getVersion()) >= (12, 9))
+    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v", *uncached])
+    log = nvrtc.getProgramLog(program)
+    assert all(f"entry function '{name}'" in log for name in splitting.NAMES)
+    assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"} and "splitting.cu(" not in log
+
+
 def test_every_call_that_an_inversion_makes_fits_cupys_own_signature(cupy):
     with pytest.MonkeyPatch.context() as monkeypatch:
         stand_in.install(monkeypatch)
         short = {"backend": "cuda", **surveys.ONE_STEP}
         reconstruct(surveys.monostatic(1), Settings(**short, solver="iterative"))
         reconstruct(surveys.monostatic(2), Settings(backend="cuda", iterations=1, tries=1, spacing=0.3))
+        reconstruct(
+            surveys.monostatic(1),
+            Settings(backend="cuda", iterations=1, tries=1, spacing=0.3, solver="iterative"),
+        )
         reconstruct(surveys.lossy_with_receivers(2, [0.7e9]), Settings(**short, conductivity=True))
-    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "linalg.cholesky"} <= {
+    assert {"cublas.syrk", "cuda.Graph.launch", "ndarray.get", "take", "linalg.cholesky", "fft.irfft2"} <= {
         name for name, _, _ in CALLS
     }
     for name, positional, keywords in CALLS:
@@ -85,6 +102,7 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
         "",
         "ndarray",
         "linalg",
+        "fft",
         "RawKernel",
         "cuda",
         "cuda.runtime",
