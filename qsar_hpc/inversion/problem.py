@@ -47,7 +47,7 @@ class StageProblem:
         self.discretisation = stage.discretisation(densest)
         with self.team.clock.phase("set-up"):
             self.misfits = build_misfits(stage, self.discretisation.frequency, settings, self.team.world)
-        self.errors = ErrorModel(self.misfits.noise, self.misfits.data, stage.floor)
+        self.errors = ErrorModel(self.misfits.noise, self.misfits.data)
 
     def with_unknowns(self, unknowns: dict[str, Unknown]) -> "StageProblem":
         """The same, but for which are free."""
@@ -90,7 +90,8 @@ class StageProblem:
 
     def observe(self, point: Iterate) -> ErrorModel:
         """Bring `errors` up to date with what a point leaves of the data."""
-        self.errors = replace(self.errors, noise=self.misfits.noise_in(point.echo, self.team.world))
+        noise = self.misfits.noise_in(point.echo, self.team.world)
+        self.errors = replace(self.errors, noise=noise, floor=self.stage.floor(point.estimate))
         return self.errors
 
     def value(self, echo: np.ndarray, name: str) -> float:

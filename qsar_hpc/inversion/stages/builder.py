@@ -147,7 +147,7 @@ class StageBuilder:
             settings.iterations or ITERATIONS,
             partial(_has_converged, plan, settings.objective),
             least_squares=plan.course.outlines,
-            floor=self._preset.floor if plan.course.outlines else PIXEL_FLOOR,
+            floor=self._floor if plan.course.outlines else lambda _: PIXEL_FLOOR,
         )
         if plan.outlines:
             return replace(stage, revised=partial(placed, scan=scan, instrument=self.instrument))
@@ -156,6 +156,13 @@ class StageBuilder:
                 stage, revised=partial(with_births, background=2**deaths * scan.index**2, loss_unit=loss_unit)
             )
         return stage
+
+    def _floor(self, bodies: Estimate) -> float:
+        """The grid's error of phase grows with the path in a dense body, and with the times that it is
+        crossed.
+        """
+        density = bodies.peak(self.scan.index) / self.scan.index**2
+        return self._preset.floor * max(1, density / RING.least_densest) ** 2
 
     def _rungs(self, whole: Plan) -> list[Plan]:
         """The stages of a course that come before the one with `whole` traces in its band."""

@@ -49,7 +49,7 @@ class Stage:
     dense: whether the step forms the normal matrix, unless the settings say.
     iterations: at the most. has_converged: whether to end sooner, given the stage so far.
     least_squares: whether it fits the data themselves, whatever the settings' objective.
-    floor: the share of the echo that its grid and unknowns leave of a right estimate.
+    floor: the share of the echo that its grid and unknowns would leave, were an estimate right.
     revised: what becomes of each new iterate, as when a conductor is born.
     kept: the share of the `basis` that is expected to be left, once the stage before it has run.
     """
@@ -67,7 +67,7 @@ class Stage:
     iterations: int
     has_converged: Callable[[StageHistory], bool]
     least_squares: bool = False
-    floor: float = 0.0
+    floor: Callable[[Estimate], float] = lambda estimate: 0.0
     revised: Callable[[Estimate], Estimate] = lambda estimate: estimate
     kept: float = 1.0
 
