@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import fft
-from tests.wave.sites import relative
 
 from qsar_hpc import Antenna, Background, Box, InputError, load_survey
 from qsar_hpc.files.inputs import load_experiment
@@ -15,6 +14,7 @@ from qsar_hpc.radar.units import Units
 from qsar_hpc.simulation.background import spectrum_in_background
 from qsar_hpc.simulation.experiment import simulate, stand_in_survey
 from qsar_hpc.wave.layers.sommerfeld import layered_field
+from tests.wave.sites import relative
 
 LINE = """
 [pulse]

@@ -5,7 +5,6 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from scipy import special
-from tests.wave.sites import UNITS, against, blob, derivatives, relative
 
 from qsar_hpc import Antenna, Background, InputError, Region
 from qsar_hpc.medium.scene import Body, Scene
@@ -16,6 +15,7 @@ from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.layers.model import Layers
 from qsar_hpc.wave.scan import choose_site
 from qsar_hpc.wave.site import Discretisation, Site
+from tests.wave.sites import UNITS, against, blob, derivatives, relative
 
 FREQUENCY = np.linspace(0.5, 1.5, 9)
 LIQUID, ROD, CENTRE, RADIUS = (20.0, 11.0), (12.0, 20.0), np.array([0.05, -0.03]), 0.15

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from tests.wave.sites import SLAB, against, along_a_line, blob
 
 from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.site import Discretisation
 from tests.wave.cuda.surveys import difference
+from tests.wave.sites import SLAB, against, along_a_line, blob
 
 
 @pytest.mark.parametrize("x", [np.array([-0.5, 0.13]), np.linspace(0, 0.1, 12)], ids=["sparse", "dense"])

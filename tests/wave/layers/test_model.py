@@ -2,6 +2,15 @@
 
 import numpy as np
 import pytest
+
+from qsar_hpc import Antenna, Background, Box
+from qsar_hpc.rom.even_data import Window
+from qsar_hpc.wave.cpu.device import CpuDevice
+from qsar_hpc.wave.layers import model as layered
+from qsar_hpc.wave.layers.rays import travel_times
+from qsar_hpc.wave.layers.sommerfeld import layered_field
+from qsar_hpc.wave.scan import choose_site
+from qsar_hpc.wave.site import Discretisation
 from tests.wave.sites import (
     GROUND,
     SLAB,
@@ -13,15 +22,6 @@ from tests.wave.sites import (
     in_time,
     relative,
 )
-
-from qsar_hpc import Antenna, Background, Box
-from qsar_hpc.rom.even_data import Window
-from qsar_hpc.wave.cpu.device import CpuDevice
-from qsar_hpc.wave.layers import model as layered
-from qsar_hpc.wave.layers.rays import travel_times
-from qsar_hpc.wave.layers.sommerfeld import layered_field
-from qsar_hpc.wave.scan import choose_site
-from qsar_hpc.wave.site import Discretisation
 
 FREQUENCY = np.linspace(0.3, 1.5, 7)
 LONG = Discretisation(FREQUENCY, 24.0, 8.0, 0.8)

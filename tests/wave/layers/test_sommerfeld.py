@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import special
-from tests.wave.sites import relative
 
 from qsar_hpc import Background
 from qsar_hpc.wave.layers.sommerfeld import layered_field
+from tests.wave.sites import relative
 
 FREQUENCY = np.array([0.05, 0.4, 1.0, 2.5])
 OMEGA = 2 * np.pi * FREQUENCY
