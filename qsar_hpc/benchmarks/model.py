@@ -1,7 +1,7 @@
 """Scaling beyond this machine's cores, modelled from the traces of real ranks.
 
-Ranks that share a core spoil each other's caches, which the model charges as work. So it errs on the slow
-side, by about the growth of the "work of all ranks".
+Ranks that share a core take turns, and each finds its caches cold after a message. The model charges that as
+work, and so errs on the slow side.
 """
 
 import json
@@ -36,7 +36,13 @@ def model(options: Options) -> Tables:
         if not options.surveys:
             save_survey(papers_first_experiment(options.world, "cpu", options.quick), surveys[0])
         for survey in surveys:
-            words = [survey, options.schedule or "", str(network.latency), str(network.bandwidth)]
+            words = [
+                survey,
+                options.schedule or "",
+                str(network.latency),
+                str(network.bandwidth),
+                f"{scratch}/lock",
+            ]
             runs: dict[int, list[Spans]] = {ranks: [] for ranks in counts}
             for ranks in counts * options.repeats:  # in turns, so that a busy spell slows all alike
                 command = [*launcher(ranks), sys.executable, "-m", "qsar_hpc.benchmarks.traced", *words]

@@ -1,15 +1,18 @@
-"""The ranks of the `model` suite: `python -m qsar_hpc.benchmarks.traced SURVEY SCHEDULE LATENCY BANDWIDTH`.
+"""The ranks of the `model` suite: `python -m qsar_hpc.benchmarks.traced SURVEY SCHEDULE LATENCY
+BANDWIDTH LOCK`.
 
 Rank 0 prints JSON: for each span of the inversion, its measured time and its modelled critical path.
 """
 
 import argparse
+import fcntl
 import json
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import IO
 
 from qsar_hpc.benchmarks.critical_path import Network, critical_path
 from qsar_hpc.benchmarks.scenes import SMALL
@@ -18,9 +21,30 @@ from qsar_hpc.files.inputs import load_input
 from qsar_hpc.inversion.driver import Inversion
 from qsar_hpc.inversion.reconstruct import reconstruct
 from qsar_hpc.parallel.team import assemble
-from qsar_hpc.parallel.trace import Message, Work
+from qsar_hpc.parallel.trace import Message, Trace, Work
 from qsar_hpc.parallel.world import World
 from qsar_hpc.results.settings import Settings
+
+
+class InTurn(Trace):
+    """Lets one rank work at a time, by a `lock` that all share, so that none spoils another's caches."""
+
+    def __init__(self, lock: IO[str]) -> None:
+        super().__init__()
+        self._lock = lock
+
+    @contextmanager
+    def message(self, members: tuple[int, ...], kind: str, size: int) -> Iterator[None]:
+        with super().message(members, kind, size):
+            fcntl.flock(self._lock, fcntl.LOCK_UN)
+            yield
+            fcntl.flock(self._lock, fcntl.LOCK_EX)
+
+
+def _main(arguments: argparse.Namespace, world: World) -> None:
+    crowded = any(world.allgather(world.rivals > len(world.cores)))
+    with open(arguments.lock, "a") as lock:
+        _trace(arguments, World(world.comm, InTurn(lock)) if crowded else world)
 
 
 def _trace(arguments: argparse.Namespace, world: World) -> None:
@@ -62,4 +86,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     for argument, kind in (("survey", str), ("schedule", str), ("latency", float), ("bandwidth", float)):
         parser.add_argument(argument, type=kind)
-    sys.exit(run_command(parser, _trace))
+    parser.add_argument("lock")
+    sys.exit(run_command(parser, _main))
