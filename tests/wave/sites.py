@@ -4,6 +4,7 @@ import numpy as np
 
 from qsar_hpc import Antenna, Background, Box
 from qsar_hpc.radar.units import LIGHT_SPEED, Units
+from qsar_hpc.wave.conductor import wall_slope
 from qsar_hpc.wave.projection import ArrayProjection
 from qsar_hpc.wave.scan import choose_site
 
@@ -41,7 +42,7 @@ def against(model, shape, xp=np):
 
 
 def derivatives(model, prediction):
-    """Of the echoes, (2, S, R, K), by the permittivity and the conductivity of the first basis function."""
+    """Of the echoes, (3, S, R, K), by the first basis function's permittivity, conductivity and wall."""
     return np.stack(
         [
             model.derivative_scale(index)[:, None] * (one[0, ..., 0] + 1j * one[1, ..., 0])
@@ -49,6 +50,19 @@ def derivatives(model, prediction):
         ],
         axis=1,
     )
+
+
+def swelling(model, x, y, radius):
+    """The echoes' derivative by a metal rod's radius: from the sensitivity, and by a finite difference.
+
+    They agree only if no node's wall reaches `SOLID` within the step, since the wall has a corner there.
+    """
+    spacing = model.x[1] - model.x[0]
+    distance = (np.hypot(model.x - x, model.y[:, None] - y) - radius) / spacing
+    empty, project = 0 * distance, against(model, -wall_slope(distance) / spacing**2)
+    found = derivatives(model, model.predict(empty, None, project, distance))[2]
+    larger, smaller = (model.predict(empty, metal=distance + step).echo for step in (-0.02, 0.02))
+    return found, (larger - smaller) / 0.04
 
 
 def in_time(echo, frequency, times):

@@ -15,7 +15,7 @@ from qsar_hpc.wave.cpu.device import CpuDevice
 from qsar_hpc.wave.layers.model import Layers
 from qsar_hpc.wave.scan import choose_site
 from qsar_hpc.wave.site import Discretisation, Site
-from tests.wave.sites import UNITS, against, blob, derivatives, relative
+from tests.wave.sites import UNITS, against, blob, derivatives, relative, swelling
 
 FREQUENCY = np.linspace(0.5, 1.5, 9)
 LIQUID, ROD, CENTRE, RADIUS = (20.0, 11.0), (12.0, 20.0), np.array([0.05, -0.03]), 0.15
@@ -65,9 +65,10 @@ def test_the_sensitivities_in_a_bath_match_finite_differences():
     model = in_the_bath(1.8).model(CpuDevice(), Discretisation(FREQUENCY, 20.0, 20.0, 8.0))
     medium, shape = np.array(rod_on(model)), blob(model, -0.05, 0.04, 0.02)
     found = derivatives(model, model.predict(*medium, against(model, shape)))
-    for derivative, step in zip(found, 0.1 * np.eye(2)[:, :, None, None] * shape, strict=True):
+    for derivative, step in zip(found[:2], 0.1 * np.eye(2)[:, :, None, None] * shape, strict=True):
         difference = model.predict(*(medium + step)).echo - model.predict(*(medium - step)).echo
         assert relative(derivative, difference / 0.2) < 0.01
+    assert relative(*swelling(model, -0.05, 0.04, 0.05)) < 0.01
 
 
 def test_a_background_that_is_still_to_be_estimated_is_refused():

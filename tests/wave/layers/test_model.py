@@ -21,6 +21,7 @@ from tests.wave.sites import (
     derivatives,
     in_time,
     relative,
+    swelling,
 )
 
 FREQUENCY = np.linspace(0.3, 1.5, 7)
@@ -59,9 +60,10 @@ def test_the_sensitivities_match_finite_differences(offset):
         blob(model, 0, -0.1, 0.04),
     )
     found = derivatives(model, model.predict(*medium, against(model, shape)))
-    for derivative, step in zip(found, 0.2 * np.eye(2)[:, :, None, None] * shape, strict=True):
+    for derivative, step in zip(found[:2], 0.2 * np.eye(2)[:, :, None, None] * shape, strict=True):
         difference = model.predict(*(medium + step)).echo - model.predict(*(medium - step)).echo
         assert relative(derivative, difference / 0.4) < 0.003
+    assert relative(*swelling(model, 0.1, -0.1, 0.11)) < 0.003
 
 
 def test_sensitivities_beyond_a_short_record_do_not_wrap_round_into_it():
