@@ -54,7 +54,8 @@ def invert(arguments: argparse.Namespace, world: World, signals: list[str]) -> i
         with naming(arguments.input):
             inversion = Inversion(survey, settings, team, start)
             say(world, *team.placement.log, *size_table(inversion.sizes, world.size))
-            warn(inversion.warnings if world.is_root else ())
+            say(world, *(f"note: {note}" for note in inversion.notes))
+            warn(one for one in inversion.warnings if world.is_root and one not in inversion.notes)
             require_memory(inversion.sizes, team)
         if arguments.dry_run:
             cores = sum(world.allgather(team.placement.cores))

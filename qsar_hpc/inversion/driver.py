@@ -13,7 +13,7 @@ from qsar_hpc.inversion.ground.interpret import is_line_over_ground
 from qsar_hpc.inversion.ground.line_fit import LineFit
 from qsar_hpc.inversion.model.estimate import Estimate
 from qsar_hpc.inversion.outcome import Ending, outcome
-from qsar_hpc.inversion.quality.diagnostics import objective_warnings, survey_doubts
+from qsar_hpc.inversion.quality.diagnostics import survey_doubts
 from qsar_hpc.inversion.runner import Runner
 from qsar_hpc.inversion.stages.clutter import with_clutter
 from qsar_hpc.inversion.stages.stage import Stage
@@ -55,6 +55,7 @@ class Inversion:
         refuse_phase_history(survey)
         self.team, self.line, self._earlier_seconds, self._too_big = team, None, 0.0, ""
         self._histories: dict[tuple[str, ...], list[StageHistory]] = {}
+        self.notes: list[str] = []  # those of the `warnings` that are no reason for doubt
         self._needs_pixels = (
             settings.pixels == "always" or settings.conductivity or start is not None or bool(known)
         )
@@ -74,10 +75,11 @@ class Inversion:
             clutter = team.world.on_root(lambda: with_clutter(self.scan).clutter)
             self.scan = self.scan.holding(clutter) if len(clutter) else self.scan
         require_usable(survey, self.scan.recording)
-        self.settings = settings if self.scan.has_even_data else replace(settings, objective="fwi")
+        objective, self.notes = self.scan.objective_for(settings.objective)
+        self.settings = replace(settings, objective=objective)
         self._known = known_of(known, survey, self.scan, settings)
         self._doubts = [*self.prepared.findings.doubts, *survey_doubts(survey, self.scan, settings)]
-        self.warnings = [*self._doubts, *objective_warnings(self.scan, settings)]
+        self.warnings = [*self._doubts, *self.notes]
         self._waves = Waves(team, self._known)
         self._groups = {1: (0, self._waves)}
         self._plan(None if start is None else estimate_of(start, survey, self.scan, settings))

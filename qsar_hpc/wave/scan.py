@@ -81,6 +81,15 @@ class Scan:
         """Whether the echoes are monostatic, wide-band and whole, as the ROM needs."""
         return self.receivers is None and not (self.recording.discrete or self.site.mean_removed)
 
+    def objective_for(self, asked: str) -> tuple[str, list[str]]:
+        """The objective that the echoes allow, and a note if that is not the one `asked` for."""
+        if asked != "rom" or self.has_even_data:
+            return asked, []
+        cause = "discrete frequencies" if self.recording.discrete else "lost its mean trace"
+        cause = cause if self.receivers is None else "separate receivers"
+        needs = "the ROM needs monostatic, wide-band echoes"
+        return "fwi", [f"{needs}, and this survey has {cause}; using the FWI objective"]
+
     def trips(self, slow_time: int, points: np.ndarray) -> np.ndarray:
         """The least time (R, P) from the antenna to each of `points` (P, 2) and on, in a uniform medium."""
         strength = np.abs(self.sources.weights[slow_time])

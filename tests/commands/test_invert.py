@@ -109,6 +109,14 @@ def test_a_dry_run_prints_the_sizes_and_writes_nothing(run, capsys):
     assert len(rows) < spans[-1][-1]
 
 
+def test_falling_back_on_fwi_is_a_note_and_no_warning(tmp_path, capsys):
+    survey = exact_survey([cylinder(0, 0, 0.4, 2.0)], 12, np.arange(1e9, 4.6e9, 0.5e9), 16, True)
+    save_survey(survey, tmp_path / "survey.h5")
+    assert invert.main([str(tmp_path / "survey.h5"), "--dry-run"]) == 0
+    printed = capsys.readouterr()
+    assert "note: the ROM needs" in printed.out and "warning" not in printed.err
+
+
 def test_a_dry_run_of_a_scene_simulates_nothing(monkeypatch, capsys):
     monkeypatch.delattr(EchoModel, "predict")
     assert invert.main(["--dry-run", "--schedule", "single"]) == 0

@@ -43,7 +43,8 @@ def first_step_image(
     survey.require_free_space("the first step")
     scan, world = Scan.of(survey), team.world
     require_usable(survey, scan.recording)
-    settings, warnings = _feasible(scan, settings)
+    objective, warnings = scan.objective_for(settings.objective)
+    settings = replace(settings, objective=objective)
     x, y = image_axes(survey, pixel, world)
     lattice, band = (
         Lattice(scan.radius, min(settings.spacing, scan.radius / 4)),
@@ -112,14 +113,3 @@ def _step(
 
     step = solve_step(curvature, jacobian.transpose(misfit.pull / energy), lattice, jacobian.grid, progress)
     return step[:, jacobian.grid.wanted].ravel()
-
-
-def _feasible(scan: Scan, asked: Settings) -> tuple[Settings, list[str]]:
-    """The settings with an objective that the echoes allow, and a warning if that is another."""
-    if asked.objective != "rom" or scan.has_even_data:
-        return asked, []
-    cause = "discrete frequencies" if scan.recording.discrete else "lost its mean trace"
-    cause = cause if scan.receivers is None else "separate receivers"
-    return replace(asked, objective="fwi"), [
-        f"the ROM needs monostatic, wide-band echoes, and this survey has {cause}; using the FWI objective"
-    ]

@@ -92,17 +92,6 @@ def spread_over(
     return np.where(inside, values[tuple(nearest)], np.nan)
 
 
-def objective_warnings(scan: Scan, asked: Settings) -> list[str]:
-    """That another objective is used than was asked for, which is no reason for doubt."""
-    if asked.objective != "rom" or scan.has_even_data:
-        return []
-    cause = "separate receivers" if scan.receivers is not None else "discrete frequencies"
-    cause = "lost its mean trace" if scan.receivers is None and scan.site.mean_removed else cause
-    return [
-        f"the ROM needs monostatic, wide-band echoes, and this survey has {cause}; using the FWI objective"
-    ]
-
-
 def survey_doubts(survey: Survey, scan: Scan, asked: Settings) -> list[str]:
     """Those that are known before any wave is solved for."""
     if len(scan.clutter):
