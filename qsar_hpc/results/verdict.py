@@ -180,7 +180,9 @@ def _objections(evidence: Evidence) -> Iterator[tuple[str, list[str]]]:
             f"the map fits, but its bodies alone leave {by_bodies:.1%} of the echo's energy unexplained",
             better,
         )
-    if not exact and evidence.moved > MOVED[one_sided]:
+    # What lies by metal is seen from one side too. Bodies that leave nothing but noise there are right.
+    hidden = one_sided or (evidence.metal > 0 and by_bodies > EXACT)
+    if not exact and evidence.moved > MOVED[hidden]:
         yield f"the map changes by {evidence.moved:.0%} when it is refitted as uniform bodies", better
     if evidence.patchwork > PATCHWORK:
         yield "the map is a patchwork of pieces, as wrong maps are", better
