@@ -1,6 +1,5 @@
 import gzip
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,40 +9,17 @@ from qsar_hpc import load_result, write_report
 from qsar_hpc.figures.maps import extent
 from tests.made_up import made_up_result
 
-playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright, from the test extra")
 NAME = "<img src=x onerror=alert(1)>" + "long" * 30 + ".h5"
 RESULT = made_up_result(source=NAME)
 DESKTOP, PHONE = 1280, 360
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        found = [*map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))]
-        paths = [path for path in (*found, driver.chromium.executable_path) if path and Path(path).exists()]
-        if not paths:
-            pytest.skip("needs a browser: install Chromium, or run `playwright install chromium`")
-        yield driver.chromium.launch(executable_path=paths[0])
-
-
 @pytest.fixture
-def open_page(browser, tmp_path):
-    """Opens a result's page. A script's error, a dialogue or a request for anything else fails the test."""
-    faults, pages = [], []
-
+def open_page(open_file, tmp_path):
     def open_it(width=DESKTOP, result=RESULT, **options):
-        address = write_report(result, tmp_path).as_uri()
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 1600}, **options))
-        for event in ("pageerror", "console", "dialog"):
-            page.on(event, lambda fault: faults.append(fault))
-        page.on("request", lambda request: request.url == address or faults.append(request.url))
-        page.goto(address)
-        return page
+        return open_file(write_report(result, tmp_path), width, **options)
 
-    yield open_it
-    for page in pages:
-        page.close()
-    assert not faults
+    return open_it
 
 
 def on_screen(page, x, y):
