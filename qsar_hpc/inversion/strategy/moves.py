@@ -62,7 +62,9 @@ LOSSY = Move("lossy", "layer stripping with loss", _STRIPPING, Free.LOSS)
 CONTINUE_LOSSY = Move("continue lossy", "frequency continuation with loss", CONTINUE.course, Free.LOSS)
 # A first face alone cannot tell a delay from a size, and by the time of the back faces a cycle is skipped.
 LATE = Move("late", "layer stripping for a longer range", _STRIPPING, Free.INSTRUMENT, delay=0.35)
-EARLY = Move("early", "layer stripping for a shorter range", _STRIPPING, Free.INSTRUMENT, delay=-0.35)
+# A start reaches delays about 0.15 from its own. Pixels can mimic some lateness, so early echoes need two.
+EARLY = Move("early", "layer stripping for a shorter range", _STRIPPING, Free.INSTRUMENT, delay=-0.2)
+EARLIER = replace(EARLY, key="earlier", words="layer stripping for a still shorter range", delay=-0.4)
 # From the first attempt's outlines.
 FILLED = Move("filled", "a filled map", replace(_AGAIN, strength=0.6), fill=Fill(1.5))
 DEEP = Move("deep", "a deep map", _FROM_ONE_SIDE, fill=Fill(1.2, depth=2.0))

@@ -143,7 +143,7 @@ class DefaultPlanner:
                 Attempt(moves.DIELECTRIC),
                 *(first.then(move) for move in (*from_one_side, moves.FILLED)),
             ]
-            starts += map(Attempt, (moves.LOSSY, moves.LATE, moves.EARLY, moves.GENTLY))
+            starts += map(Attempt, (moves.LOSSY, moves.LATE, moves.EARLY, moves.EARLIER, moves.GENTLY))
         else:
             starts = [Attempt(moves.CONTINUE), Attempt(moves.CONTINUE_LOSSY)]
             if self._rebar:
