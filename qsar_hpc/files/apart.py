@@ -29,6 +29,8 @@ BASE_SECONDS = 3.0
 BYTES_A_SECOND = 1e7
 IDLE_SECONDS = 10
 _POSIX = os.name == "posix"
+# A process that has only gone idle, or was signalled with the job, says nothing against the file.
+_BLAMELESS = (-signal.SIGALRM, -signal.SIGUSR1, -signal.SIGTERM, -signal.SIGINT) if _POSIX else ()
 
 _lock = threading.Lock()
 _reader: subprocess.Popen[bytes] | None = None
@@ -39,8 +41,8 @@ def read_apart(read: Callable[[Path], Found], path: str | os.PathLike[str]) -> F
     """What `read(path)` returns or raises, or an `InputError` if it hangs or crashes. `read` is pickled."""
     global _reader
     with _lock:
-        # A process that has only gone idle, or was signalled with the job, says nothing against the file.
-        for _ in range(2):
+        crashes = 0
+        while crashes < 2:  # the first may come of an earlier file
             if not (reader := _reader or _start()):
                 break
             _reader = reader
@@ -53,6 +55,7 @@ def read_apart(read: Callable[[Path], Found], path: str | os.PathLike[str]) -> F
                 _stop()
                 if _POSIX and reader.returncode == -signal.SIGPROF:
                     raise _corrupt("never finishes") from None
+                crashes += reader.returncode not in _BLAMELESS
                 continue
             except BaseException:
                 _stop()

@@ -63,6 +63,20 @@ def test_one_process_serves_many_files_and_its_loss_is_no_fault_of_theirs(path):
     np.testing.assert_array_equal(load_survey(path).sweep.spectrum, SWEEP.spectrum)
 
 
+def signalled_once(path):
+    if not (mark := path.with_suffix(".signalled")).exists():
+        mark.touch()
+        signal.raise_signal(signal.SIGUSR1)
+    return path.read_bytes()
+
+
+def test_a_file_is_not_blamed_if_its_reader_went_idle_and_the_next_is_signalled_with_the_job(path):
+    load_survey(path)
+    os.kill(apart._reader.pid, signal.SIGALRM)
+    assert apart.read_apart(signalled_once, path) == path.read_bytes()
+    assert path.with_suffix(".signalled").exists()
+
+
 def test_files_are_read_where_no_process_can_be_started(path, monkeypatch):
     apart._stop()
     monkeypatch.setattr("sys.executable", str(path.parent / "absent"))
