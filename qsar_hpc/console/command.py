@@ -14,6 +14,7 @@ from functools import partial
 
 from qsar_hpc.console.streams import forgiving_streams
 from qsar_hpc.errors import QsarError, TemporaryError
+from qsar_hpc.machine.heap import keep_freed_memory
 from qsar_hpc.parallel.heartbeat import silence_limit, watching
 from qsar_hpc.parallel.launch import abort, join_world, tells_of_failed_launch
 from qsar_hpc.parallel.world import World
@@ -56,6 +57,7 @@ def run_command(parser: argparse.ArgumentParser, work: Work, argv: Sequence[str]
 
     A failure is shown once, a `QsarError` with no traceback. Any failure on one rank ends them all.
     """
+    keep_freed_memory()
     with forgiving_streams():
         try:
             world = join_world()

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import psutil
 
+from qsar_hpc.machine.heap import release_freed_memory
+
 PROCESS = Path("/proc/self")
 # For each version of control groups: the files of the limit and the usage, and the prefix of the statistics.
 GROUP_FILES = {
@@ -23,6 +25,7 @@ def host_memory(sharers: int = 1) -> int:
 
 def node_memory() -> int:
     """Bytes that this node, and the job's control groups on it, have free for all its ranks together."""
+    release_freed_memory()
     free = [int(psutil.virtual_memory().available)]
     for version, group in _control_groups():
         with suppress(OSError, ValueError):  # no limit here: no file, or "max"
@@ -32,6 +35,7 @@ def node_memory() -> int:
 
 def process_memory() -> int:
     """Bytes that `ulimit -v` and `ulimit -d` leave this process."""
+    release_freed_memory()
     held, free = psutil.Process().memory_info(), [sys.maxsize]
     for kind, used in ((resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, getattr(held, "data", 0))):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
