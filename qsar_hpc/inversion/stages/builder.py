@@ -145,7 +145,7 @@ class StageBuilder:
             partial(self._penalty, plan, pixels),
             plan.outlines or (scan.is_ringed and min(data, maps * pixels.size) <= MOST_EXACT),
             settings.iterations or ITERATIONS,
-            partial(_has_converged, plan, settings.objective),
+            partial(_has_converged, plan, settings.objective, self._preset.floor > RING.floor),
             least_squares=plan.course.outlines,
             floor=self._floor if plan.course.outlines else lambda _: PIXEL_FLOOR,
         )
@@ -209,7 +209,9 @@ class StageBuilder:
         prior = frame.prior
         precision = errors.variance(misfit) / prior.spread**2
         if plan.outlines:
-            return Gaussian(precision, prior.lower, errors.price(misfit, 2 * plan.course.strength))
+            # A line's higher floor keeps false bodies out, and is no reason to leave true ones unfitted.
+            fine = replace(errors, floor=errors.floor * (RING.floor / self._preset.floor))
+            return Gaussian(precision, prior.lower, fine.price(misfit, 2 * plan.course.strength))
         count, scales = (1 + (Free.LOSS in plan.free)) * pixels.size, np.zeros(frame.size)
         faces = () if plan.course.outlines else frame.estimate.shapes
         metal = sum(length(part.outline) for part in faces) / pixels.side
@@ -229,11 +231,15 @@ class StageBuilder:
         )
 
 
-def _has_converged(plan: Plan, objective: str, record: StageHistory) -> bool:
-    """A window is not left until it is fitted, or fits no better for more patience."""
+def _has_converged(plan: Plan, objective: str, high_floor: bool, record: StageHistory) -> bool:
+    """A window is not left until it is fitted, or fits no better for more patience.
+
+    high_floor: whether a right map may well fit better than the floor.
+    """
     assert record.errors is not None
     if plan.course.outlines:  # one step on pixels shows where a body was missed
-        return not (plan.outlines and (plan.course.thorough or record.errors.has_room_for(record.misfit, 1)))
+        goes_on = plan.course.thorough or high_floor or record.errors.has_room_for(record.misfit, 1)
+        return not (plan.outlines and goes_on)
     before, after = record.objectives[objective][-2:]
     if record.iterations > 1 and record.errors.excess(after) >= (1 - PROGRESS) * record.errors.excess(before):
         return True
