@@ -11,6 +11,7 @@ from qsar_hpc.imaging.projection.proof import prove
 from qsar_hpc.parallel.devices import place
 from qsar_hpc.parallel.world import World
 from qsar_hpc.wave.cpu.device import CpuDevice
+from tests.wave.cuda.compiling import compiled
 
 COUNT = 7
 CASES = ["distant", "line sources", "receivers and a beam", "one frequency", "one row"]
@@ -109,19 +110,9 @@ def test_the_start_up_check_passes_the_kernels_and_catches_a_wrong_one(machine, 
 
 @pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 100, 120])
 def test_nvrtc_compiles_the_kernels_with_no_spills_and_double_precision_in_one(architecture):
-    pytest.importorskip("cupy", reason="needs CuPy: install the test-cuda extra")
-    try:
-        from cupy.cuda import nvrtc
-
-        if architecture not in nvrtc.getSupportedArchs():
-            pytest.skip(f"NVRTC {nvrtc.getVersion()} has no sm_{architecture}")
-    except (ImportError, RuntimeError):
-        pytest.skip("needs NVRTC: install the test-cuda extra")
-    program = nvrtc.createProgram(cuda.source(), "kernels.cu", [], [])
-    uncached = ["--no-cache"] * (tuple(nvrtc.getVersion()) >= (12, 9))
-    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v", *uncached])
-    log, entries = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode().split(".entry ")[1:]
-    assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
+    log, ptx, binary = compiled(cuda.source(), "kernels.cu", architecture)
+    entries = ptx.decode().split(".entry ")[1:]
+    assert binary.startswith(b"\x7fELF")
     assert log.count(" 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads") >= len(cuda.NAMES)
     assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 64
     assert "kernels.cu(" not in log  # no warning about a line

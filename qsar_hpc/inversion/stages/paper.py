@@ -54,7 +54,7 @@ class PapersMethod:
             scan,
             self._band,
             None if scan.recording.discrete else self._gate,
-            self._demand,
+            self._discretisation,
             lattice,
             Instrument(self._band, survey.slow_times),
             unknowns,
@@ -83,7 +83,7 @@ class PapersMethod:
         opening = self._scan.recording.earliest - lead
         return Gate(window, opening, lead, np.ones(len(window.times)), window.times[-1], BOOST)
 
-    def _demand(self, densest: float) -> Discretisation:
+    def _discretisation(self, densest: float) -> Discretisation:
         gate, lattice, scan = self._gate, self._lattice, self._scan
         if scan.recording.discrete:
             frequency = measured_frequencies(scan.recording, self._band)

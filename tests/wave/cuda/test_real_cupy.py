@@ -19,6 +19,7 @@ from qsar_hpc.parallel.devices import place
 from qsar_hpc.parallel.world import World
 from qsar_hpc.wave.cuda import discovery, kernel
 from tests.wave.cuda import stand_in, surveys
+from tests.wave.cuda.compiling import compiled
 from tests.wave.cuda.stand_in_arrays import CALLS
 
 # Modules that cannot be imported without cuBLAS itself, and so are read.
@@ -30,27 +31,10 @@ def cupy():
     return pytest.importorskip("cupy", reason="needs CuPy: install the test-cuda extra")
 
 
-@pytest.fixture
-def nvrtc(cupy):
-    try:
-        from cupy.cuda import nvrtc
-
-        nvrtc.getVersion()
-    except (ImportError, RuntimeError) as error:
-        pytest.skip(f"needs NVRTC: install the test-cuda extra ({discovery.one_line(error)})")
-    return nvrtc
-
-
 @pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 100, 120])
-def test_nvrtc_compiles_the_kernel_in_single_precision_with_no_spills(nvrtc, architecture):
-    if architecture not in nvrtc.getSupportedArchs():
-        pytest.skip(f"NVRTC {nvrtc.getVersion()} has no sm_{architecture}")
-    program = nvrtc.createProgram(kernel.source(), "leapfrog.cu", [], [])
-    # CuPy adds -ftz=true. With a driver, NVRTC would cache its work and then report nothing.
-    uncached = ["--no-cache"] * (tuple(nvrtc.getVersion()) >= (12, 9))
-    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v", *uncached])
-    log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program)
-    assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
+def test_nvrtc_compiles_the_kernel_in_single_precision_with_no_spills(architecture):
+    log, ptx, binary = compiled(kernel.source(), "leapfrog.cu", architecture)
+    assert binary.startswith(b"\x7fELF")
     assert f"entry function '{kernel.NAME}'" in log
     assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in log
     assert int(re.search(r"Used (\d+) registers", log)[1]) <= 64
@@ -59,13 +43,8 @@ def test_nvrtc_compiles_the_kernel_in_single_precision_with_no_spills(nvrtc, arc
 
 
 @pytest.mark.parametrize("architecture", [70, 80, 90, 120])
-def test_nvrtc_compiles_the_sweeps_with_no_spills(nvrtc, architecture):
-    if architecture not in nvrtc.getSupportedArchs():
-        pytest.skip(f"NVRTC {nvrtc.getVersion()} has no sm_{architecture}")
-    program = nvrtc.createProgram(splitting.source(), "splitting.cu", [], [])
-    uncached = ["--no-cache"] * (tuple(nvrtc.getVersion()) >= (12, 9))
-    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v", *uncached])
-    log = nvrtc.getProgramLog(program)
+def test_nvrtc_compiles_the_sweeps_with_no_spills(architecture):
+    log, _, _ = compiled(splitting.source(), "splitting.cu", architecture)
     assert all(f"entry function '{name}'" in log for name in splitting.NAMES)
     assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"} and "splitting.cu(" not in log
 
